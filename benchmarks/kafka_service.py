@@ -25,6 +25,7 @@ from support.registry import Registry
 from support.waiting import wait_for
 
 PARTITIONS = 4
+ROUNDS = 5  # Where there is a target. On a shared machine, one round can be off by a fifth.
 FIELDS = ("cpu", "memory", "latency")
 AVRO = {"type": "record", "name": "Reading"}
 AVRO["fields"] = [{"name": name, "type": "double"} for name in FIELDS]
@@ -49,7 +50,7 @@ SHAPES = {
     "telegraf": lambda key, x, turn: TELEGRAF % (OBJECT % tuple(x), key, 1_800_000_000 + 10 * turn),
     "avro": write_avro,
 }
-# With many keys a poll holds a point or two for each, as when a fleet reports in turn.
+# The keys report in turn, one point each.
 THROUGHPUT_CASES = [
     (1000, "number", "75%"),
     (20_000, "number", "60%"),
@@ -94,6 +95,18 @@ def bare_loop_rate(pipeline, count, parse):
         return count / (time.perf_counter() - started)
 
 
+def served_rate(pipeline, count, flags):
+    """A new group reads the whole topic, so the start of every series is included."""
+    pipeline.group += "-again"
+    service = pipeline.serve(*flags)
+    service.wait_for_log("watching")
+    started = time.perf_counter()
+    catch_up(pipeline, count)
+    rate = count / (time.perf_counter() - started)
+    service.stop()
+    return rate
+
+
 def throughput(new_pipeline, scale):
     count = int(1_000_000 * scale)
     for keys, shape, target in THROUGHPUT_CASES:
@@ -102,14 +115,15 @@ def throughput(new_pipeline, scale):
             flags = ["--format", shape] if shape in ("telegraf", "avro") else []
             flags += ["--schema-registry", registry.url] if shape == "avro" else []
             produce(pipeline, count, keys, shape)
-            bare = bare_loop_rate(pipeline, count, read_avro if shape == "avro" else json.loads)
-            pipeline.serve(*flags).wait_for_log("watching")
-            started = time.perf_counter()
-            catch_up(pipeline, count)
-            rate = count / (time.perf_counter() - started)
+            parse, rounds = read_avro if shape == "avro" else json.loads, []
+            for _ in range(1 if target == "none" else ROUNDS):
+                bare = bare_loop_rate(pipeline, count, parse)
+                rounds.append((served_rate(pipeline, count, flags), bare))
+            rate, bare = np.median(rounds, axis=0)
+            shares = ", ".join(f"{own / other:.0%}" for own, other in rounds)
             print(
                 f"throughput, {keys:,} keys, {shape}: {rate:,.0f} records/s, {rate / bare:.0%} of "
-                f"a bare loop's {bare:,.0f} (target: {target}; {len(pipeline.events())} events)"
+                f"a bare loop's {bare:,.0f} (target: {target}; each round: {shares})"
             )
 
 

@@ -1,6 +1,6 @@
 """Time the monitor beside ADWIN, KSWIN and FOCuS, and segment beside ruptures. Run it alone.
 
-python benchmarks/speed.py [--only PART ...]
+python benchmarks/speed.py [--only PART ...] [--data FOLDER]
 """
 
 import argparse
@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from real_streams import metrics
 from streamcpd import Monitor, segment
 from streamcpd._warm_up import warm_up
 from streams import UNCHANGING, gaussian
@@ -74,6 +75,34 @@ def print_per_point() -> None:
             yield [name, f"{own:.2f}", f"{adwin:.2f}", f"{own / adwin:.1f}"]
 
     print_table(["", "µs a point", "ADWIN", "times ADWIN"], rows())
+
+
+def print_real_metrics(folder: Path | None) -> None:
+    """Each series has a new monitor, and its times."""
+    if folder is None:
+        print("\nreal was left out: it needs --data")
+        return
+    from river import drift
+
+    series = metrics(folder)
+    count = sum(len(each.values) for each in series)
+    lists = [each.values[np.isfinite(each.values)].tolist() for each in series]
+
+    def in_loops(make: Callable[[], Any]) -> float:
+        return sum(looped(make, values) * len(values) for values in lists) / count
+
+    def in_batches(**settings: Any) -> float:
+        taken = seconds(lambda: [Monitor(**settings).update_many(*each) for each in series])
+        return 1e6 * taken / count
+
+    figures = {
+        "`update_many`": in_batches(),
+        '`update_many`, `period="1d"`': in_batches(period="1d"),
+        "`update` in a Python loop": in_loops(Monitor),
+        "ADWIN": in_loops(drift.ADWIN),
+    }
+    rows = ([name, f"{cost:.2f}"] for name, cost in figures.items())
+    print_table([f"{len(series)} real metrics", "µs a point"], rows)
 
 
 def print_scaling() -> None:
@@ -154,6 +183,7 @@ def _long_series(changes: int) -> list[str]:
 def main() -> None:
     parts = {
         "point": print_per_point,
+        "real": lambda: print_real_metrics(options.data),
         "scaling": print_scaling,
         "worst": print_worst_update,
         "threads": print_threads,
@@ -161,10 +191,11 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
-    chosen = parser.parse_args().only
+    parser.add_argument("--data", type=Path, help="holds cloud and nab")
+    options = parser.parse_args()
     warm_up()
     gc.freeze()
-    for name in chosen:
+    for name in options.only:
         parts[name]()
 
 

@@ -17,9 +17,10 @@ from streamcpd._distances import DistanceArgument
 from streamcpd._events import ChangeEvent
 from streamcpd._input.frames import as_rows, unpack
 from streamcpd._input.order import TimeOrder
-from streamcpd._kernels.stream import advance
 from streamcpd._settings import Settings
 from streamcpd._stored import snapshot
+
+SHORT_LIST = 256  # Observations. A longer list repays the fixed cost of reading it with numpy.
 
 
 class Monitor:
@@ -132,7 +133,7 @@ class Monitor:
             else:
                 self._order.check(time)
                 timeline.add(time)
-            return judge(self._stream) if advance(slot.address) else []
+            return judge(self._stream) if slot.advance(slot.address) else []
         finally:
             self._lock.release()
 
@@ -142,6 +143,8 @@ class Monitor:
         ``xs`` is an array, a list, a pandas or polars frame, or a dict of columns. If any
         observation is unusable, none is taken.
         """
+        if type(xs) is list and (events := self._update_quickly(xs, times)) is not None:
+            return events
         xs, times = unpack(xs, times)
         with self._lock:
             if times is not None:
@@ -150,6 +153,21 @@ class Monitor:
                 return add_objects(self._stream, as_rows(xs), times)
             self._slot = None
             return add_numbers(self._stream, xs, times)
+
+    def _update_quickly(self, xs: list[Any], times: Any) -> list[ChangeEvent] | None:
+        """Take a short list of plain observations. Return None, having taken nothing, if not."""
+        has_fitting_times = times is None or (type(times) is list and len(times) == len(xs))
+        if not (has_fitting_times and 0 < len(xs) <= SHORT_LIST):
+            return None
+        with self._lock:
+            slot = self._slot
+            if slot is None and self._stream.features.names:
+                slot = self._slot = open_slot(self._stream, xs[0])
+            if slot is None or (rows := slot.gather(xs)) is None:
+                return None
+            if times:
+                self._order.check_run(times)
+            return slot.take(self._stream, rows, times)
 
     def _update_slowly(self, x: Any, time: Any) -> list[ChangeEvent]:
         if self._stream.objects is None:

@@ -1,6 +1,7 @@
 """A monitor's settings, checked."""
 
 import datetime
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ MAX_WINDOW = 65_536
 MAX_HORIZON = 2**20
 MAX_STORED_WINDOW = 8_192  # Its matrix of distances takes 512 MB.
 MAX_VALUES = 2**25  # Features times window, or times a period's history: 256 MB an array.
+_PLAIN_TYPES = frozenset([int, float, str, type(None), datetime.timedelta])
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,12 @@ class Settings:
 
     @classmethod
     def checked(cls, **given: Any) -> "Settings":
+        if _PLAIN_TYPES.issuperset(map(type, given.values())):
+            return _remembered(**given)  # A fleet makes thousands of monitors alike.
+        return cls.checked_anew(**given)
+
+    @classmethod
+    def checked_anew(cls, **given: Any) -> "Settings":
         is_vector = isinstance(find_distance(given["distance"]), VectorDistance)
         filters = Filters.checked(given["min_effect"], given["direction"], given["min_change"])
         horizon = given["horizon"]
@@ -77,3 +85,6 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+_remembered = functools.lru_cache(maxsize=64, typed=True)(Settings.checked_anew)

@@ -1,6 +1,5 @@
 """Load the compiled kernels ahead of the first point."""
 
-import gc
 from collections.abc import Callable
 
 from numba.core import event
@@ -22,14 +21,8 @@ class _FirstCompilation(event.Listener):
 
 def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
     """Load the monitor's kernels, calling ``on_compile`` first if they must be compiled."""
-    was_collecting = gc.isenabled()
-    gc.disable()  # Searching the compiler's objects for garbage takes a quarter of its time.
-    try:
-        with event.install_listener("numba:compile", _FirstCompilation(on_compile)):
-            monitor = Monitor()
-            monitor.update_many([0.0] * 50 + [1.0] * 50)
-            monitor.update(1.0)
-            _ = Monitor.from_bytes(monitor.to_bytes()).score
-    finally:
-        if was_collecting:
-            gc.enable()
+    with event.install_listener("numba:compile", _FirstCompilation(on_compile)):
+        monitor = Monitor()
+        monitor.update_many([0.0] * 50 + [1.0] * 50)
+        monitor.update(1.0)
+        _ = Monitor.from_bytes(monitor.to_bytes()).score

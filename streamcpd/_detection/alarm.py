@@ -20,6 +20,7 @@ from streamcpd._kernels.window import (
     SHAPE,
     SHRINK,
     Window,
+    copied,
     part,
 )
 
@@ -72,7 +73,7 @@ def strongest_split(window: Window, least_z: float = 0.0) -> Split | None:
     splits = []
     for test, curve in ((LOCATION, location), (SCALE, scale), (SHRINK, -scale)):
         if curve[peak := int(curve.argmax())] > least_z and state["budget_share"][test]:
-            log_p = confirm(window._replace(state=window.state.copy()), test, min_size + peak)
+            log_p = confirm(window._replace(state=copied(window.state)), test, min_size + peak)
             splits.append(Split(min_size + peak, log_p, test))
     return min(splits, key=lambda split: split.log_p, default=None)
 

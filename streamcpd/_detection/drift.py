@@ -58,7 +58,8 @@ def _ramp_against_step(values: np.ndarray, t: int) -> tuple[float, int]:
     """How much better a level and then a slope fit than a step at t, and where the slope begins."""
     n = len(values)
     with np.errstate(all="ignore"):
-        values = np.nan_to_num(values - np.nanmean(values))
+        is_there = values == values
+        values = np.where(is_there, values - values[is_there].sum() / is_there.sum(), 0.0)
         values /= np.abs(values).max()
         # A slope from each point on: the second running sum from the end is its inner product.
         lengths = np.arange(n, 0, -1.0)
@@ -68,6 +69,6 @@ def _ramp_against_step(values: np.ndarray, t: int) -> tuple[float, int]:
             : -_SHORTEST_RAMP + 1
         ]
         by_step = values[t:].sum() ** 2 * n / (t * (n - t))
-        knee = int(np.nan_to_num(by_ramp).argmax())
+        knee = int(np.fmax(by_ramp, 0.0).argmax())
         noise = (values @ values - max(by_ramp[knee], by_step)) / n + 1e-12
         return float((by_ramp[knee] - by_step) / noise), knee

@@ -44,7 +44,7 @@ def restart_size_test(stream: Stream, at: int) -> None:
         # The distances that were noted are to points that have now left the window.
         since, fresh = stream.window.sums[None, ROW_SUMS, PLAIN, :count] / (count - 1), 0
         kept = min(count, history.recent.shape[1])
-        history.recent[0].put(np.arange(now - kept, now), since[0, -kept:], mode="wrap")
+        history.recent[0, np.arange(now - kept, now) % history.recent.shape[1]] = since[0, -kept:]
     if (stale := GRAINS_KEPT - max(fresh, 0)) > 0:
         # Two grains stand in for the start of the regime. Older ones belong to another.
         levels = np.array([middle(row) for row in since])

@@ -1,15 +1,22 @@
-"""The quick way in for one observation: straight into a row that the kernels read."""
+"""The quick way in for one observation, or a few: straight into rows that the kernels read."""
 
 import math
 import struct
+from array import array
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from streamcpd._detection.judge import judge
 from streamcpd._detection.state import Stream
+from streamcpd._events import ChangeEvent
 from streamcpd._input.features import Features
+from streamcpd._kernels.jit import called_directly
+from streamcpd._kernels.stream import advance
 
 _NUMBERS = frozenset([float, int, bool, np.float64, np.float32, np.int64, np.bool_])
+_ONLY_FLOATS = frozenset([float])
 _FEW_KEYS = 64  # A first dict of no more is known to fit, without the full checks.
 
 
@@ -17,26 +24,33 @@ class RowSlot:
     """Takes the plain forms of an observation with the known features. Others take the slow way."""
 
     __slots__ = (
+        "_feed",
         "_gap",
         "_key_set",
         "_keys",
         "_left_out",
         "_may_be_empty",
         "_pack",
+        "_row_address",
         "address",
+        "advance",
         "is_single",
         "row",
     )
 
     def __init__(self, stream: Stream, example: Any) -> None:
         names, missing = stream.features.names, stream.settings.missing
-        rows = np.empty((1, len(names)))
-        self.row, self.address, self.is_single = rows[0].data, stream.offer(rows), len(names) == 1
+        cells = array("d", [0.0]) * len(names)
+        self.row: Any = memoryview(cells)  # Quicker to write to than the array itself.
+        self._row_address, self.is_single = cells.buffer_info()[0], len(names) == 1
+        self._feed, self.advance = stream.feed, called_directly(advance)
+        self.address = self._feed.address
+        self._offer_row()
         own = {str(key): key for key in example} if type(example) is dict else {}
         self._keys = [own.get(name, name) for name in names]
         self._key_set = set(self._keys)
         self._left_out = stream.left_out.difference(names)
-        self._pack = struct.Struct(f"{len(names)}d").pack_into
+        self._pack = _packer(len(names))
         self._gap, self._may_be_empty = 0.0 if missing == "zero" else math.nan, missing != "skip"
 
     def fill(self, x: Any) -> bool:
@@ -62,6 +76,39 @@ class RowSlot:
             pass
         return self._fill_with_gaps(values)
 
+    def gather(self, xs: list[Any]) -> "array[float] | None":
+        """The observations' rows, end to end, or None unless the slot takes every one of them."""
+        if self.is_single and _ONLY_FLOATS.issuperset(map(type, xs)) and math.isfinite(sum(xs)):
+            return array("d", xs)
+        rows = array("d")
+        for x in xs:
+            if not self.fill(x):
+                return None
+            rows += self.row.obj
+        return rows
+
+    def take(
+        self, stream: Stream, rows: "array[float]", times: list[Any] | None
+    ) -> list[ChangeEvent]:
+        """Add the rows that were gathered to the stream."""
+        (address, length), width = rows.buffer_info(), len(self.row)
+        events, start, count = [], 0, length // width
+        try:
+            while start < count:
+                self._feed.offer_at(address + start * width * rows.itemsize, count - start, width)
+                taken = self.advance(self.address)
+                stop = start + taken if taken else count
+                stream.timeline.add_run(stop - start, times and times[start:stop])
+                if taken:
+                    events += judge(stream)
+                start = stop
+        finally:
+            self._offer_row()
+        return events
+
+    def _offer_row(self) -> None:
+        self._feed.offer_at(self._row_address, 1, len(self.row))
+
     def _has_nothing_new(self, x: dict[Any, Any]) -> bool:
         others = x.keys() - self._key_set
         return all(key in self._left_out and type(x[key]) is str for key in others)
@@ -76,6 +123,11 @@ class RowSlot:
             self.row[f] = self._gap if is_gap else float(value)
             is_empty &= is_gap
         return self._may_be_empty or not is_empty
+
+
+@cache
+def _packer(width: int) -> Any:
+    return struct.Struct(f"{width}d").pack_into
 
 
 def open_slot(stream: Stream, x: Any) -> RowSlot | None:

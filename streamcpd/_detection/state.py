@@ -73,11 +73,16 @@ class Stream:
     def is_learning_season(self) -> bool:
         return bool(self.history.outlook[0]["scans_from"] == NEVER)
 
-    def offer(self, rows: np.ndarray, units: np.ndarray = NO_UNITS) -> int:
-        """Return the address at which ``advance`` finds the arrays and these rows."""
+    @property
+    def feed(self) -> Feed:
         feed = self._feed
         if feed is None or feed.window is not self.window or feed.history is not self.history:
             feed = self._feed = Feed(self.window, self.history)
+        return feed
+
+    def offer(self, rows: np.ndarray, units: np.ndarray = NO_UNITS) -> int:
+        """Return the address at which ``advance`` finds the arrays and these rows."""
+        feed = self.feed
         feed.offer(rows, units)
         return feed.address
 

@@ -35,7 +35,8 @@ def add_numbers(
         is_kept = ~gaps.all(axis=1)
     if not stream.features.names:  # Until something is known of a row, it cannot be held.
         is_kept[: arrivals[0][0] if arrivals else 0 if features.names else len(rows)] = False
-    clock: np.ndarray = np.arange(stream.timeline.seen, stream.timeline.seen + len(rows))
+    indices = np.arange(stream.timeline.seen, stream.timeline.seen + len(rows))
+    clock: np.ndarray = indices
     if isinstance(settings.period, datetime.timedelta) and is_kept.any():
         clock = np.zeros(len(rows))
         clock[is_kept] = clock_seconds(None if times is None else times[is_kept])
@@ -51,7 +52,8 @@ def add_numbers(
             stream.adopt(Features(features.names[:width], features.by_key))
         run = slice(start, stop)
         own_times = None if times is None else times[run]
-        events += _add_rows(stream, rows[run, :width], is_kept[run], clock[run], own_times)
+        own_rows = rows[run, :width]
+        events += _add_rows(stream, own_rows, is_kept[run], indices[run], clock[run], own_times)
     return events
 
 
@@ -59,11 +61,11 @@ def _add_rows(
     stream: Stream,
     rows: np.ndarray,
     is_kept: np.ndarray,
+    indices: np.ndarray,
     clock: np.ndarray,
     times: np.ndarray | None,
 ) -> list[ChangeEvent]:
     timeline = stream.timeline
-    indices = np.arange(timeline.seen, timeline.seen + len(rows))
     timeline.seen += len(rows)
     if not is_kept.all():
         timeline.skipped += len(rows) - int(is_kept.sum())

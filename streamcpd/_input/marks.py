@@ -22,10 +22,16 @@ class MarkedTimeline(Timeline):
 
     def add(self, time: Any) -> None:
         if not self.accepted % self.block:
-            self._catch_up()
-            self.marks.seen = self.seen - (self.block - 1) * self.marks.accepted
-            self.marks.add(time)
+            self._mark(time)
         Timeline.add(self, time)
+
+    def add_run(self, count: int, times: list[Any] | None) -> None:
+        start = 0
+        for first in range(-self.accepted % self.block, count, self.block):
+            Timeline.add_run(self, first - start, times and times[start:first])
+            self._mark(times and times[first])
+            start = first
+        Timeline.add_run(self, count - start, times[start:] if times and start else times)
 
     def extend(self, indices: np.ndarray, times: np.ndarray | None) -> None:
         firsts = slice(-self.accepted % self.block, None, self.block)
@@ -60,8 +66,14 @@ class MarkedTimeline(Timeline):
             points = np.arange(source.accepted - target.capacity, source.accepted)
             for name in ("indices", "times"):
                 if (ring := getattr(source, name)) is not None:
-                    entries = ring.take(points, mode="wrap")
+                    entries = ring[points % len(ring)]
                     setattr(target, name, np.roll(entries, source.accepted % target.capacity))
+
+    def _mark(self, time: Any) -> None:
+        """Note the block that the next point begins."""
+        self._catch_up()
+        self.marks.seen = self.seen - (self.block - 1) * self.marks.accepted
+        self.marks.add(time)
 
     def _catch_up(self) -> None:
         """Points without a time, before any was skipped, are only counted: mark their blocks."""

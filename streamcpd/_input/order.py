@@ -31,6 +31,17 @@ class TimeOrder:
                 stacklevel=3,
             )
 
+    def check_run(self, times: list[Any]) -> None:
+        """The same as ``check`` for each time, and quicker if they are in order."""
+        try:
+            if not self.falls and self.last <= times[0] and times == sorted(times):
+                self.last = times[-1]
+                return
+        except (TypeError, ValueError):
+            pass
+        for time in times:
+            self.check(time)
+
     def check_all(self, times: np.ndarray) -> None:
         if self.has_warned or not len(times):
             return

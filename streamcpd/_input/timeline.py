@@ -9,6 +9,7 @@ import numpy as np
 _NAIVE = np.dtype("datetime64[us]")
 _FLOAT = np.dtype(float)
 _OBJECT = np.dtype(object)
+_ONLY_FLOATS = frozenset([float])
 
 
 @dataclass(slots=True)
@@ -38,6 +39,22 @@ class Timeline:
             self._set_time(slot, time)
         self.seen += 1
         self.accepted += 1
+
+    def add_run(self, count: int, times: list[Any] | None) -> None:
+        """The same as ``add`` for each of the next few points, and quicker."""
+        ring, slot = self.times, self.accepted % self.capacity
+        if times is None or ring is None:
+            is_plain = times is ring
+        else:
+            is_plain = ring.dtype is _FLOAT and _ONLY_FLOATS.issuperset(map(type, times))
+            is_plain &= slot + count <= self.capacity
+        if not is_plain or self.indices is not None or self.seen != self.accepted:
+            for time in times or [None] * count:
+                Timeline.add(self, time)
+            return
+        if ring is not None:
+            ring[slot : slot + count] = times
+        self.seen = self.accepted = self.accepted + count
 
     def extend(self, indices: np.ndarray, times: np.ndarray | None) -> None:
         """Accept points with these indices. The caller keeps ``seen`` up to date."""

@@ -9,7 +9,9 @@ import math
 
 import numpy as np
 
+from streamcpd._kernels.elementary import quick_exp, quick_log
 from streamcpd._kernels.jit import exact, inlined, kernel
+from streamcpd._kernels.order import greater
 from streamcpd._kernels.window import BLOCK_SIZES, Record
 
 HORIZON = 64  # Models are ranked by their inflation over this many points.
@@ -122,11 +124,15 @@ def choose_model(channel: Record, caution: float) -> None:
             weights[k] -= 0.5 * pairs * _LOG_VARIANCES[j, k]
     best = -np.inf
     for k in range(count):
-        weights[k] -= 0.5 * freedom * math.log(fit[k])
-        best = max(best, weights[k])
+        weights[k] -= 0.5 * freedom * quick_log(fit[k])
+    for k in range(count):
+        best = greater(weights[k], best)
+    for k in range(count):
+        behind = weights[k] - best
+        weights[k] = quick_exp(greater(behind, -_NEGLIGIBLE)) * (behind > -_NEGLIGIBLE)
     total = 0.0
     for k in range(count):
-        total += math.exp(weights[k] - best) if weights[k] > best - _NEGLIGIBLE else 0.0
+        total += weights[k]
         weights[k] = total
     chosen = 0
     if weights[0] < caution * total:

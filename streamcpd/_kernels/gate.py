@@ -61,13 +61,14 @@ def scan_suffixes(
     nearly = max(_NEARLY + _PER_SKEW * min(state.skew[SHRINK], 0.0), _LOWEST)
     fall_floor = (nearly * state.rough[SHRINK]) ** 2
     rows, pairs = sums[ROW_SUMS, lane], sums[PAIR_PREFIX, lane]
-    rows_after, due = 0.0, state.shortest[test]
-    for m in range(1, min(longest, n - state.min_size) + 1):
-        t = n - m
-        rows_after += rows[np.uint64(t)]
-        if m < due:
-            continue
-        due += 1 + due // _GROWTH
+    rows_after, t, m, last = 0.0, n, state.shortest[test], min(longest, n - state.min_size)
+    while m <= last:
+        between = 0.0  # Summed apart, so that each split need not wait for the one before.
+        while t > n - m:
+            t -= 1
+            between += rows[np.uint64(t)]
+        rows_after += between
+        m += 1 + m // _GROWTH
         location, scale = signed_squares(totals, t, pairs[np.uint64(t - 1)], rows_after)
         if location > location_floor:
             _propose(state, probes[LOCATION], test, t, location)

@@ -12,9 +12,10 @@ from streamcpd._kernels.history import (
     GRAINS_KEPT,
     RUNGS,
 )
-from streamcpd._kernels.jit import leaf
+from streamcpd._kernels.jit import inlined, leaf
 from streamcpd._kernels.order import (
     IN_ORDER,
+    count_as_large,
     extremes,
     greater,
     median,
@@ -23,6 +24,7 @@ from streamcpd._kernels.order import (
     shift_in,
     typical_step,
 )
+from streamcpd._kernels.scratch import stack_row
 from streamcpd._kernels.window import Record
 
 # A grain is learnt from once it is this far back: by then a step in it has been reported.
@@ -64,9 +66,11 @@ def usual_move(outlook: Record, peaks: np.ndarray, rung: int) -> float:
     count = extremes(peaks, 0, EPOCHS, IN_ORDER)[2]
     half = (count + 2) // 2
     top = min(_LEAST_RANK, half)
-    usual = ranked(peaks, max(top, int(outlook.rare[rung] * count + 0.5)))
+    as_large = stack_row(len(peaks))
+    count_as_large(peaks, as_large)
+    usual = ranked(peaks, as_large, max(top, int(outlook.rare[rung] * count + 0.5)))
     if outlook.heavy_margin[rung] > 1:
-        tail = ranked(peaks, top) / (_LIGHT_TAIL * ranked(peaks, half))
+        tail = ranked(peaks, as_large, top) / (_LIGHT_TAIL * ranked(peaks, as_large, half))
         usual *= min(tail, outlook.heavy_margin[rung]) if tail > 1 else 1.0
     return usual * (1 + outlook.youth / (count + 2))
 
@@ -89,7 +93,7 @@ def _close_epoch(
         shift_in(row, np.nan)
 
 
-@leaf
+@inlined
 def learn_moves(
     outlook: Record, track: Record, levelled: np.ndarray, peaks: np.ndarray, grains: int
 ) -> None:

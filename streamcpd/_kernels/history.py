@@ -108,4 +108,4 @@ def with_tracks(history: History, tracks: int) -> History:
 
 def latest(history: History, now: int, count: int) -> np.ndarray:
     """The last ``count`` values of each track in order, after ``now`` points."""
-    return history.recent.take(np.arange(now - count, now), axis=1, mode="wrap")
+    return history.recent.take(np.arange(now - count, now) % history.recent.shape[1], axis=1)

@@ -1,5 +1,7 @@
 """How kernels are compiled and cached."""
 
+import functools
+import gc
 import hashlib
 import warnings
 from collections.abc import Callable
@@ -33,6 +35,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     # numba would compile a kernel anew for each constant that another kernel passes to it.
     template = compiled.get_call_template
     compiled.get_call_template = lambda types, named: template([*map(unliteral, types)], named)
+    compiled.compile = _without_collector(compiled.compile)
     if (cache := read_only_cache(function)) is not None:
         compiled._cache = cache
         return compiled
@@ -44,6 +47,27 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
             stacklevel=1,
         )
     return compiled
+
+
+def _without_collector(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Searching the compiler's objects for garbage would take a quarter of its time."""
+
+    def paused(types: Any) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_for(types)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    return paused
+
+
+@functools.cache
+def called_directly(compiled: Any) -> Callable[[int], int]:
+    """A kernel of one whole number, without numba's search for the version that fits the types."""
+    return compiled.compile((numba.int64,))
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -70,6 +94,10 @@ def exact(function: Callable[..., Any]) -> Any:
 def leaf(function: Callable[..., Any]) -> Any:
     """An ``exact`` kernel that is also ``uncounted``."""
     return kernel(function, fastmath=False, _nrt=False)
+
+
+def merged_uncounted(function: Callable[..., Any]) -> Any:
+    return kernel(function, _nrt=False, forceinline=True)
 
 
 def merged_leaf(function: Callable[..., Any]) -> Any:

@@ -71,15 +71,21 @@ def typical_step(ring: np.ndarray, start: int, stop: int, mask: int) -> tuple[fl
 
 
 @leaf
-def ranked(values: np.ndarray, rank: int) -> float:
-    """The ``rank``-th largest, or NaN if there are fewer."""
-    result, too_high = -np.inf, np.inf
+def count_as_large(values: np.ndarray, counts: np.ndarray) -> None:
+    """For each value, how many are at least as large. Comparing all pairs beats sorting so few."""
     for i in range(len(values)):
-        if result < values[i] < too_high:
-            as_large = 0
-            for j in range(len(values)):
-                as_large += values[j] >= values[i]
-            result, too_high = (values[i], too_high) if as_large >= rank else (result, values[i])
+        as_large = 0
+        for j in range(len(values)):
+            as_large += values[j] >= values[i]
+        counts[i] = as_large
+
+
+@leaf
+def ranked(values: np.ndarray, counts: np.ndarray, rank: int) -> float:
+    """The ``rank``-th largest, or NaN if there are fewer. ``counts`` are ``count_as_large``'s."""
+    result = -np.inf
+    for i in range(len(values)):
+        result = greater(lesser(values[i], np.inf if counts[i] >= rank else -np.inf), result)
     return result if result > -np.inf else np.nan
 
 

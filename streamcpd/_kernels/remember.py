@@ -21,13 +21,12 @@ from streamcpd._kernels.history import (
     SPREAD,
     History,
 )
-from streamcpd._kernels.jit import inlined, leaf, uncounted
+from streamcpd._kernels.jit import inlined, leaf
 from streamcpd._kernels.order import extremes, greater, median, median_of_four, shift_in
+from streamcpd._kernels.scratch import scratch_row
 from streamcpd._kernels.size import lasting_move, may_have_moved
 from streamcpd._kernels.views import (
-    CHUNK,
     FEWEST_BLOCKS,
-    NARROW_ROWS,
     close_block,
     coarse_look,
     narrow_look,
@@ -41,14 +40,18 @@ _SLOW_LANES_EVERY = 4  # Blocks between the coarse view's looks at spreads and g
 
 
 @leaf
-def _close_grain(outlook: Record, history: History, f: int, now: int, grains: int) -> bool:
+def _close_grain(
+    outlook: Record,
+    track: Record,
+    recent: np.ndarray,
+    middles: np.ndarray,
+    peaks: np.ndarray,
+    now: int,
+    grains: int,
+) -> bool:
     """Take in the track's grain that ends now. True if the settled one held a sharp step."""
-    track, recent, grain = history.tracks[f], history.recent[f], outlook.grain
-    regime, levelled, mask = (
-        history.middles[f, REGIME],
-        history.middles[f, LEVELLED],
-        len(recent) - 1,
-    )
+    regime, levelled = middles[REGIME], middles[LEVELLED]
+    grain, mask = outlook.grain, len(recent) - 1
     low, high, _ = extremes(recent, now - grain, now, mask)
     start = (now - grain) & mask
     if grain == 4:
@@ -62,7 +65,7 @@ def _close_grain(outlook: Record, history: History, f: int, now: int, grains: in
     track.base = median_of_four(regime, GRAINS_KEPT - 1 - GRAINS_BEFORE[0])
     since_settled = outlook.regime_start - (grains - (GRAINS_KEPT - SETTLED)) * grain
     has_step = level_out_step(levelled, 0 <= since_settled < grain)
-    learn_moves(outlook, track, levelled, history.peaks[f], grains)
+    learn_moves(outlook, track, levelled, peaks, grains)
     for rung in range(1, RUNGS if now >= outlook.size_from else 0):
         needed = outlook.size_needed[rung]
         if needed < np.inf and may_have_moved(outlook, track, regime, low, high, rung):
@@ -71,7 +74,7 @@ def _close_grain(outlook: Record, history: History, f: int, now: int, grains: in
     return has_step
 
 
-@uncounted
+@inlined
 def remember_point(state: Record, history: History, newest: np.ndarray) -> None:
     """Note each track's newest value. Warn if a move is about to alarm, and mark one that does."""
     outlook, now = history.outlook[0], state.accepted
@@ -79,7 +82,9 @@ def remember_point(state: Record, history: History, newest: np.ndarray) -> None:
     for f in range(len(history.tracks)):
         track, recent = history.tracks[f], history.recent[f]
         recent[np.uint64((now - 1) & mask)] = newest[f]
-        if grains * outlook.grain == now and _close_grain(outlook, history, f, now, grains):
+        if grains * outlook.grain == now and _close_grain(
+            outlook, track, recent, history.middles[f], history.peaks[f], now, grains
+        ):
             state.step_at = now
         bar = needed * greater(track.usual[0], 0.0)
         if abs(newest[f] - track.base) > bar and now >= outlook.size_from:
@@ -95,9 +100,8 @@ def remember_point(state: Record, history: History, newest: np.ndarray) -> None:
 def look_narrowly(window: Window, history: History) -> None:
     state, outlook = window.state[0], history.outlook[0]
     longest = state.count if state.accepted % _NARROW_SUFFIX == 0 else _NARROW_SUFFIX
-    room = np.empty((NARROW_ROWS, longest // CHUNK))
     for f in range(len(window.raw)):
-        row = narrow_look(outlook, window.raw[f], window.points[f], state.count, longest, room)
+        row = narrow_look(outlook, window.raw[f], window.points[f], state.count, longest)
         history.tracks[f].narrow_row = row
         outlook.due |= NARROW_DUE if row else 0
 
@@ -107,7 +111,8 @@ def look_coarsely(history: History, now: int) -> None:
     """Close the block that ends now, and scan each track's blocks since its last change."""
     outlook, blocks, tracks = history.outlook[0], history.blocks, len(history.tracks)
     done, end = now // BLOCK, blocks.shape[2]
-    joint, room = np.zeros(outlook.horizon if tracks >= FEWEST_TO_MIX else 0), np.empty(end)
+    joint = np.zeros(outlook.horizon if tracks >= FEWEST_TO_MIX else 0)
+    room = scratch_row(2 * end)
     for f in range(tracks):
         track = history.tracks[f]
         close_block(history.recent[f], blocks[f], now)

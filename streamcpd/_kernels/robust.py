@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamcpd._kernels.jit import exact, kernel
+from streamcpd._kernels.scratch import scratch_row, stack_row
 
 CLIP = 3.0
 _SAMPLE = 31
@@ -28,11 +29,12 @@ def deviation(value: float, centre: float) -> float:
 def rough_median(values: np.ndarray, count: int) -> float:
     """The median of an even sample of ``values[:count]``, found by counting ranks."""
     size = min(count, _SAMPLE)
-    room = np.zeros((3, _SAMPLE + 1))
-    sample, below, ordered = room[0], room[1], room[2]
+    room, width = stack_row(3 * (_SAMPLE + 1)), _SAMPLE + 1
+    sample, below, ordered = room[:width], room[width : 2 * width], room[2 * width :]
+    for k in range(width):
+        sample[k], below[k], ordered[k] = 0.0, 0.0, np.nan
     for k in range(size):
         sample[k] = values[int((k + 0.5) * (count / size))]
-        ordered[k] = np.nan
     for k in range(size):
         value = sample[k]
         for j in range((size + _SAMPLE) & ~_SAMPLE):  # A constant length would not vectorise.
@@ -51,7 +53,7 @@ def level_and_spread(values: np.ndarray, limit: float) -> tuple[float, float, fl
 
     The typical deviation ignores values at the median, so sparse data have one. NaN is skipped.
     """
-    seen, sizes = np.empty(len(values)), np.empty(len(values))
+    seen, sizes = scratch_row(len(values)), scratch_row(len(values))
     count = nonzero = np.int64(0)
     for i in range(len(values)):
         seen[count] = values[i]

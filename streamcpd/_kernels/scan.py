@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcpd._kernels.jit import kernel, uncounted
+from streamcpd._kernels.jit import kernel, merged_uncounted
 from streamcpd._kernels.sums import padded
 from streamcpd._kernels.window import PAIR_PREFIX, ROW_SUMS, Record
 
@@ -20,7 +20,7 @@ class Totals(NamedTuple):
     scale_weight: float  # Likewise for the sum of a over one side.
 
 
-@uncounted
+@merged_uncounted
 def window_totals(state: Record, sums: np.ndarray, lane: int) -> Totals:
     n = float(state.count)
     pair_sum = sums[PAIR_PREFIX, lane, state.count - 1]

@@ -5,12 +5,13 @@ import numpy as np
 from streamcpd._kernels.confirm import confirm, longest_suffix
 from streamcpd._kernels.feed import arrays_at
 from streamcpd._kernels.gate import scan_suffixes
-from streamcpd._kernels.history import BLOCK, WAKE_DUE, WARNED, WINDOW_DUE, History
+from streamcpd._kernels.history import BLOCK, WAKE_DUE, WARNED, WINDOW_DUE
 from streamcpd._kernels.jit import inlined, kernel, uncounted
 from streamcpd._kernels.points import place_newest
 from streamcpd._kernels.refit import hop, refit
 from streamcpd._kernels.remember import NARROW_EVERY, look_coarsely, look_narrowly, remember_point
-from streamcpd._kernels.sums import add_point, empty_row
+from streamcpd._kernels.scratch import scratch_row
+from streamcpd._kernels.sums import add_point
 from streamcpd._kernels.window import (
     CAPPED,
     LOCATION,
@@ -35,6 +36,7 @@ _MOST_RAISE, _BAR_FADES, _NEW_SKEW = 0.2, 0.95, 0.1
 # The newest quarter of the window may hold a change, and is not learnt from. Its bounds, in points:
 _FEWEST_UNSETTLED, _MOST_UNSETTLED = 12, 48
 _SOONEST_REFIT = 5  # Points. A growing window is refitted each time that it grows by a third.
+_ALL_TAKEN, _REFIT_DUE, _LOOK_DUE, _CONFIRMATION_DUE = range(4)  # Why appending stops.
 
 
 @inlined
@@ -92,20 +94,16 @@ def _look(state: Record, probes: np.ndarray, sums: np.ndarray) -> bool:
 
 
 @uncounted
-def _append_while_quiet(
-    window: Window,
-    history: History,
-    rows: np.ndarray,
-    row_units: np.ndarray,
-    taken: int,
-    room: np.ndarray,
-) -> tuple[int, bool]:
-    """Stop when anything else is due, with True if a confirmation in the window is."""
+def _append_while_quiet(address: int, taken: int, room: np.ndarray) -> tuple[int, int]:
+    """Append rows until anything else is due. Return how many are now taken, and why it stopped."""
+    rows, row_units, window, history = arrays_at(address)
     state, outlook, raw, units = window.state[0], history.outlook[0], window.raw, window.units
     points, matrix, sums = window.points, window.matrix, window.sums
     capacity = sums.shape[2]
     distances, newest = room[:capacity], room[capacity:]
-    while taken < len(rows) and state.count < min(state.refit_at, capacity):
+    while taken < len(rows):
+        if state.count >= min(state.refit_at, capacity):
+            return taken, _REFIT_DUE
         i = state.count
         state.count, state.accepted = i + 1, state.accepted + 1
         for j in range(i if len(matrix) else 0):
@@ -131,27 +129,31 @@ def _append_while_quiet(
         outlook.due |= WARNED if was_warned and outlook.due else 0
         outlook.due |= WAKE_DUE | WARNED if state.accepted == outlook.wake_at else 0
         if promising or outlook.due or state.accepted % NARROW_EVERY == 0:
-            return taken, promising
-    return taken, False
+            return taken, _CONFIRMATION_DUE if promising else _LOOK_DUE
+    return taken, _ALL_TAKEN
 
 
 @kernel
 def advance(address: int) -> int:
     """Append a ``Feed``'s rows until a view wants a verdict. Return how many were taken, or 0."""
-    rows, row_units, window, history = arrays_at(address)
-    state, outlook, capacity = window.state[0], history.outlook[0], window.sums.shape[2]
-    room, taken = empty_row(capacity + len(history.tracks)), np.int64(0)
-    while taken < len(rows):
-        if state.count >= min(state.refit_at, capacity):
+    _, _, window, history = arrays_at(address)
+    room, taken = scratch_row(window.sums.shape[2] + len(history.tracks)), np.int64(0)
+    while True:
+        taken, reason = _append_while_quiet(address, taken, room)
+        if reason == _ALL_TAKEN:
+            return 0
+        _, _, window, history = arrays_at(address)  # Only now: most single points never need them.
+        if reason == _REFIT_DUE:
             _scheduled_refit(window)
-        taken, promising = _append_while_quiet(window, history, rows, row_units, taken, room)
+            continue
+        state, outlook = window.state[0], history.outlook[0]
         now = state.accepted
         is_narrow = outlook.narrow_needed < np.inf and state.count > NARROW_EVERY
         if now % NARROW_EVERY == 0 and is_narrow and now >= outlook.scans_from:
             look_narrowly(window, history)
         if now % BLOCK == 0:
             look_coarsely(history, now)
-        for test in range(TESTS if promising else 0):
+        for test in range(TESTS if reason == _CONFIRMATION_DUE else 0):
             excess = _excess(state, test)
             if excess > state.bar[test] and _raises_alarm(window, test, excess):
                 outlook.due |= WINDOW_DUE | WARNED
@@ -160,4 +162,3 @@ def advance(address: int) -> int:
             return taken
         if outlook.due:  # river counts on a warning before every alarm, so this waits a point.
             state.warned_until = max(state.warned_until, now + 1)
-    return 0

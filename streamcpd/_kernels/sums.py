@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from streamcpd._kernels.jit import inlined, kernel, uncounted
+from streamcpd._kernels.jit import inlined, kernel, merged_uncounted, uncounted
+from streamcpd._kernels.scratch import scratch_row, stack_row
 from streamcpd._kernels.window import (
     CAPPED,
     EUCLIDEAN,
@@ -31,29 +32,34 @@ def padded(count: int, room: int) -> int:
 
 
 @inlined
-def empty_row(length: int) -> np.ndarray:
-    """Room for a row of distances, starting on a cache line."""
-    room = np.empty(length + 8)
-    start = -np.int64(room.ctypes.data) % 64 // 8
-    return room[start : start + length]
+def _add_squares(
+    points: np.ndarray, first: int, count: int, i: int, stop: int, row: np.ndarray
+) -> None:
+    """Add what ``count`` features give. It must be a constant, so that the inner loop unrolls."""
+    block, own = points[first : first + count], stack_row(count)
+    for f in range(count):
+        own[f] = block[f, i]
+    for j in range(stop):
+        total = row[j]
+        for f in range(count):
+            total += (block[f, j] - own[f]) * (block[f, j] - own[f])
+        row[j] = total
 
 
 @inlined
 def _squared_row(points: np.ndarray, i: int, stop: int, row: np.ndarray) -> None:
-    for j in range(stop if len(points) < 4 else 0):
+    """Several features a pass, or storing the row would cost more than the arithmetic."""
+    for j in range(stop):
         row[j] = 0.0
-    whole = len(points) - len(points) % 4
-    # Four features a pass, or storing the row would cost more than the arithmetic.
-    for f in range(0, whole, 4):
-        x0, x1, x2, x3 = points[f, i], points[f + 1, i], points[f + 2, i], points[f + 3, i]
-        for j in range(stop):
-            d0, d1 = points[f, j] - x0, points[f + 1, j] - x1
-            d2, d3 = points[f + 2, j] - x2, points[f + 3, j] - x3
-            row[j] = (row[j] if f else 0.0) + d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
-    for f in range(whole, len(points)):
-        x = points[f, i]
-        for j in range(stop):
-            row[j] += (points[f, j] - x) * (points[f, j] - x)
+    done = 0
+    while len(points) - done >= 8:
+        _add_squares(points, done, 8, i, stop, row)
+        done += 8
+    while len(points) - done >= 3:
+        _add_squares(points, done, 3, i, stop, row)
+        done += 3
+    for f in range(done, len(points)):
+        _add_squares(points, f, 1, i, stop, row)
 
 
 @uncounted
@@ -84,7 +90,7 @@ def distance_row(
                 row[j] = 1.0 - math.exp(rate * row[j])
 
 
-@uncounted
+@merged_uncounted
 def add_point(
     state: Record, points: np.ndarray, matrix: np.ndarray, sums: np.ndarray, i: int, row: np.ndarray
 ) -> None:
@@ -118,6 +124,6 @@ def rebuild(window: Window) -> None:
     """Build the sums from nothing, to the last bit as appending the points would."""
     state, points, matrix, sums = window.state[0], window.points, window.matrix, window.sums
     state.squares[PLAIN] = state.squares[CAPPED] = 0.0
-    row = empty_row(sums.shape[2])
+    row = scratch_row(sums.shape[2])
     for i in range(state.count):
         add_point(state, points, matrix, sums, i, row)

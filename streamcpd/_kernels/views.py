@@ -5,11 +5,12 @@ of their squares. Both need only running sums.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from streamcpd._kernels.history import BLOCK, GAPS, MEAN, SPREAD
-from streamcpd._kernels.jit import kernel, leaf, uncounted
+from streamcpd._kernels.jit import inlined, kernel, leaf, uncounted
 from streamcpd._kernels.order import IN_ORDER, extremes, greater, lesser, median, shift_in
 from streamcpd._kernels.robust import CLIP, clipped, deviation, level_and_spread
 from streamcpd._kernels.window import Record
@@ -45,25 +46,34 @@ def _row_totals(raw: np.ndarray, points: np.ndarray, start: int, stop: int) -> t
     return level, size, wild, stuck, gaps, squares
 
 
+@inlined
+def _chunk_total(raw: np.ndarray, points: np.ndarray, start: int, row: int) -> float:
+    if row > SIZE_ROW:
+        return _row_totals(raw, points, start, start + CHUNK)[row]
+    total = 0.0
+    for i in range(CHUNK):
+        value = points[np.uint64(start + i)]
+        total += value if row == LEVEL_ROW else abs(value)
+    return total
+
+
 @uncounted
 def narrow_look(
-    outlook: Record, raw: np.ndarray, points: np.ndarray, count: int, longest: int, room: np.ndarray
+    outlook: Record, raw: np.ndarray, points: np.ndarray, count: int, longest: int
 ) -> int:
     """Return 1 plus the most promising of one feature's rows, or 0 if none is."""
     n, chunks = count - 1, min(longest, longest_side(count - 1)) // CHUNK
     totals = _row_totals(raw, points, 1, count)
-    for c in range(chunks):
-        sums = _row_totals(raw, points, count - (c + 1) * CHUNK, count - c * CHUNK)
-        for row in range(NARROW_ROWS):
-            room[row, c] = sums[row]
     best, chosen = outlook.narrow_needed * outlook.narrow_needed, 0
     for row in range(NARROW_ROWS):
         mean, is_count, after = totals[row] / n, row > SIZE_ROW, 0.0
         variance = (mean if is_count else totals[NARROW_ROWS] / n) - mean * mean
         sees = outlook.sees_gaps if row == GAP_ROW else outlook.sees_spread
         is_seen = (outlook.sees_level if row == LEVEL_ROW else sees) and variance > _ROUNDING
-        for c in range(chunks if is_seen else 0):
-            m, after = (c + 1) * CHUNK, after + room[row, c]
+        is_too_rare = is_count and totals[row] < outlook.duration[0]
+        for c in range(chunks if is_seen and not is_too_rare else 0):
+            m = (c + 1) * CHUNK
+            after += _chunk_total(raw, points, count - m, row)
             excess, scatter = after - m * mean, variance * m * (n - m)
             if excess * excess * n > best * scatter:
                 more = after if excess > 0 else totals[row] - after
@@ -104,7 +114,8 @@ def bounded(values: np.ndarray) -> np.ndarray:
 def coarse_look(blocks: np.ndarray, joint: np.ndarray, room: np.ndarray) -> float:
     """The best split's squared z-score, discounted if the blocks follow each other.
 
-    Each suffix's own is added to ``joint``, which so gathers S1 over all the features.
+    Each suffix's own is added to ``joint``, which so gathers S1 over all the features. ``room``
+    holds twice as many values as there are blocks.
     """
     n = len(blocks)
     # A small sample is enough to bound wild values roughly. Among many ties, none is bounded.
@@ -131,13 +142,18 @@ def coarse_look(blocks: np.ndarray, joint: np.ndarray, room: np.ndarray) -> floa
     # The lag-1 autocorrelation (von Neumann's), less its standard error, gives the discount.
     roughness, allowance = steps / (2 * (n - 1) * variance), 1 / math.sqrt(n)
     kept = lesser((roughness + allowance) / greater(2 - roughness - allowance, _ROUNDING), 1.0)
-    best, after = 0.0, room[n - 1] - total / n
-    for m in range(SHORTEST_BLOCKS, longest_side(n) + 1):
+    longest, after, scores = longest_side(n), 0.0, room[n:]
+    for m in range(1, longest + 1):
         after += room[np.uint64(n - m)] - total / n
-        score = after * after * (n / variance) / (m * (n - m))
-        best = greater(score, best)
-        if m < len(joint):
-            joint[np.uint64(m)] += kept * score
+        scores[np.uint64(m)] = after
+    best_bits: Any = 0  # Positive floats are in the order of their bits, whose maximum vectorises.
+    for m in range(SHORTEST_BLOCKS, longest + 1):
+        after, size = scores[np.uint64(m)], float(np.int32(m))
+        scores[np.uint64(m)] = score = after * after * (n / variance) / (size * (n - size))
+        best_bits = max(best_bits, np.float64(score).view(np.int64))
+    for m in range(SHORTEST_BLOCKS, min(longest + 1, len(joint))):
+        joint[np.uint64(m)] += kept * scores[np.uint64(m)]
+    best = np.int64(best_bits).view(np.float64)
     # What the split explains is no dependence, and nor is what a straight line does.
     explained = greater(best / n, 12 * tilt * tilt / (n * n * (n * n - 1) * variance))
     smoothest = roughness / greater(1 - explained, _ROUNDING) + allowance

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamcpd._kernels.dependence import HORIZON, inflation, learn
-from streamcpd._kernels.jit import inlined, kernel
+from streamcpd._kernels.jit import inlined, kernel, merged
 from streamcpd._kernels.robust import CLIP, clipped, deviation, level_and_spread
 from streamcpd._kernels.window import Record
 
@@ -54,7 +54,7 @@ def _in_spreads(value: float, spread: float) -> float:
     return 0.0 if value == 0 else clipped(value / spread, CLIP)
 
 
-@kernel
+@merged
 def whiten(feature: Record, value: float, unit: float) -> float:
     """Return the coordinate of the feature's next value. NaN stays NaN."""
     value = deviation(value, feature.centre) / unit

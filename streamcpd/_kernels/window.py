@@ -125,14 +125,19 @@ def _aligned_zeros(*shape: int) -> np.ndarray:
     return room[start : start - 8].reshape(shape)
 
 
+def copied(records: np.ndarray) -> np.ndarray:
+    """``records.copy()`` would go field by field, and take ten times as long."""
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
+
+
 def part(window: Window, start: int, stop: int) -> Window:
     """Copy a run of points into a window of their own, whose sums are yet to be built."""
-    state = window.state.copy()
+    state = copied(window.state)
     state["count"], state["inherited"] = stop - start, 0
     return Window(
         state=state,
-        features=window.features.copy(),
-        probes=window.probes.copy(),
+        features=copied(window.features),
+        probes=copied(window.probes),
         raw=window.raw[:, start:stop].copy(),
         units=window.units[:, start:stop].copy(),
         points=window.points[:, start:stop].copy(),

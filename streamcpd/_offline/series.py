@@ -20,7 +20,8 @@ from streamcpd._input.frames import as_rows, unpack
 from streamcpd._kernels import window as codes
 from streamcpd._kernels.jit import kernel
 from streamcpd._kernels.points import place_all
-from streamcpd._kernels.sums import add_point, empty_row
+from streamcpd._kernels.scratch import empty_row
+from streamcpd._kernels.sums import add_point
 from streamcpd._kernels.window import Window, new_window
 from streamcpd._offline.matrix import compute_matrix, read_matrix
 from streamcpd._offline.memory import require_memory

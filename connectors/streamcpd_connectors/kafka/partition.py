@@ -17,7 +17,7 @@ from streamcpd_connectors.kafka.messages import Message, dead_letter, event_mess
 from streamcpd_connectors.kafka.output import Output
 from streamcpd_connectors.kafka.receipts import SentEvent
 from streamcpd_connectors.kafka.tunings import Tuning
-from streamcpd_connectors.pipeline.feeding import SHORT_RUN, Outcome
+from streamcpd_connectors.pipeline.feeding import Outcome
 from streamcpd_connectors.pipeline.runner import KeyedRunner, Series, TooManyKeys
 from streamcpd_connectors.records.formats import RegistryUnavailable
 from streamcpd_connectors.records.rejection import Rejection
@@ -41,8 +41,9 @@ class Partition:
         self._runner = KeyedRunner(settings_for, config.max_keys, preparation)
         self.monitors, self._series = self._runner.monitors, self._runner.series
         self._last_changes: dict[str, LastChange] = {}
-        self._lettered: set[int] = set()  # Offsets that this poll has sent to the dead letters.
-        self._waiting: dict[str, Batch] = {}  # Points of this poll that no monitor has seen yet.
+        self._waiting: dict[str, Batch] = {}  # Points that no monitor has seen yet.
+        self._unsettled: list[Any] = []  # Their records, in case a monitor refuses one.
+        self._lettered: set[int] = set()  # Those records' offsets, if they have a dead letter.
         self._journal: dict[str, Batch] = {}
         self._expired: dict[str, int] = {}
         self._restore()
@@ -52,12 +53,17 @@ class Partition:
         self._reading.partitions.add(self)
 
     def process(self, records: Sequence[Any]) -> None:
-        """Stop at a record whose schema cannot be had yet, and leave ``offset`` at it."""
+        self.read(records)
+        self.watch()
+
+    def read(self, records: Sequence[Any]) -> None:
+        """Sort the records' points by series, to wait for ``watch``.
+
+        Stop at a record whose schema cannot be had yet, and leave ``offset`` at it.
+        """
         decode, known, waiting = self._reading.decoder.decode, self._series, self._waiting
-        end, obstacle, at_once = records[-1].offset + 1, None, 0
-        # Where each series has only a few points, gathering them costs more than it saves.
-        in_turn = len(records) < SHORT_RUN * len(known)
-        self._lettered.clear()
+        end, obstacle = records[-1].offset + 1, None
+        self._unsettled += records
         for record in records:
             offset, stamp, fault, used = record.offset, record.timestamp, None, 0
             try:
@@ -68,7 +74,7 @@ class Partition:
                 end, obstacle = offset, str(error)
                 break
             for key, time, point, texts in samples:
-                series, batches, began = known.get(key), waiting, None
+                series, began = known.get(key), None
                 try:
                     if series is None:
                         series, began = self._admit(key, point, texts), list(texts) or None
@@ -76,11 +82,6 @@ class Partition:
                         series.shape is None if type(point) is float else _has_shape(point, series)
                     ):
                         check_shape(series.shape, point, texts, self._numeric)
-                    elif in_turn and series.plain and type(time) is float and key not in waiting:
-                        # Once taken, the point goes straight to the journal.
-                        for event in series.monitor.update(point, time):
-                            self._publish(key, event, offset)
-                        batches, at_once = self._journal, at_once + 1
                 except (Rejection, ValueError, TypeError) as error:
                     fault = fault or _as_rejection(error)
                     continue
@@ -88,8 +89,8 @@ class Partition:
                 if stamp > self._clock:
                     self._clock = stamp
                 series.last_seen = clock = self._clock
-                if (batch := batches.get(key)) is None:
-                    batches[key] = Batch([offset], [time], [point], clock, began)
+                if (batch := waiting.get(key)) is None:
+                    waiting[key] = Batch([offset], [time], [point], clock, began)
                 else:
                     batch.offsets.append(offset)
                     batch.times.append(time)
@@ -98,13 +99,19 @@ class Partition:
             if fault:
                 self._reject(record, fault, used)
             if self._clock >= self._next_sweep:
-                self._feed_waiting(records)
+                self._feed_waiting()
                 self._expire(offset)
-        self._feed_waiting(records)
-        self.output.observations += at_once
+        if not self._numeric:  # Such points may take so long that they must not pile up.
+            self.watch()
         self.offset = end
         self._wait_for(obstacle)
         self._reading.decoder.review()
+
+    def watch(self) -> None:
+        """Hand each series' waiting points to its monitor."""
+        self._feed_waiting()
+        self._unsettled.clear()
+        self._lettered.clear()
 
     def take_output(self, urgent_bytes: float = math.inf) -> Output:
         """Hand over all that must be committed along with ``offset``.
@@ -112,6 +119,7 @@ class Partition:
         Series that changed are saved at once, up to ``urgent_bytes``, so that no later release
         has to find their events again in the journal.
         """
+        self.watch()
         output, self.output = self.output, Output()
         output.steps += [[write] for write in self._writes()]
         changed: dict[str, SentEvent] = {}
@@ -152,8 +160,8 @@ class Partition:
         topic, writes = self._config.changelog_topic, self._changelog.store.take_writes()
         return [Message(topic, key, value, self.number) for key, value in writes]
 
-    def _feed_waiting(self, records: Sequence[Any]) -> None:
-        journal, feed = self._journal, self._runner.feed_points
+    def _feed_waiting(self) -> None:
+        journal, feed, records = self._journal, self._runner.feed_points, self._unsettled
         for key, batch in self._waiting.items():
             if outcomes := feed(key, batch.points, batch.times):
                 for position, error in reversed(self._settle(key, batch, outcomes).items()):

@@ -32,7 +32,7 @@ from streamcpd_connectors.kafka.topics import Layout
 from streamcpd_connectors.service.endpoints import Readiness
 from streamcpd_connectors.sinks.metrics import Metrics
 
-_POLL_RECORDS = 25_000
+_POLL_RECORDS = 2_000  # A poll that is full shows that the worker is behind.
 _RECORD_OVERHEAD = 100
 _REPORT_SECONDS = 1
 _ANSWER_SECONDS = 3  # Brokers that take longer over a report do not answer.
@@ -159,16 +159,21 @@ class Session:
         started, count = time.monotonic(), 0
         for tp, records in polled.items():
             partition = self._partitions[tp]
-            partition.process(records)
+            partition.read(records)
             if partition.waiting_for:  # The next report resumes it.
                 self._consumer.seek(tp, partition.offset)
                 self._consumer.pause(tp)
             count += len(records)
             self._uncommitted_bytes += sum(record.serialized_value_size for record in records)
-        if count:
-            self._uncommitted_bytes += count * _RECORD_OVERHEAD
-            self._metrics.processed(time.monotonic() - started)
         self._health.busy = count == self._poll_records
+        self._uncommitted_bytes += count * _RECORD_OVERHEAD
+        # A monitor takes ten points of a large fleet in little more time than one, most of which
+        # goes on fetching it from memory. So a worker that is behind reads on until it must commit.
+        if not self._health.busy or self._commit_is_due(behind=True):
+            for partition in self._partitions.values():
+                partition.watch()
+        if count:
+            self._metrics.processed(time.monotonic() - started)
         if self._commit_is_due(behind=self._health.busy):
             self._commit()
         if time.monotonic() - self._last_report >= _REPORT_SECONDS:

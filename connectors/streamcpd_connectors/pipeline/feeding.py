@@ -1,7 +1,7 @@
 """Hands one series' points to its monitor in whichever way is quickest. The events are the same.
 
-A fleet reports in turn, so a series often has a single new point. ``update_many`` has a fixed
-cost of some 30 calls of ``update``, which only a long run repays.
+A fleet reports in turn, so a series often has few new points. Given arrays, ``update_many`` has a
+fixed cost of some 30 calls of ``update``, which only a long run repays. A short list avoids it.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from streamcpd import ChangeEvent, Monitor
+from streamcpd._monitor import SHORT_LIST
 from streamcpd_connectors.pipeline.batch import Batch
 
 SHORT_RUN = 32
@@ -33,13 +34,26 @@ def feed_batch(monitor: Monitor, batch: Batch, times: Any) -> list[ChangeEvent]:
 
 
 def feed_points(monitor: Monitor, points: Sequence[Any], times: Sequence[Any]) -> list[Outcome]:
-    if len(points) >= SHORT_RUN:
-        first = monitor.seen
-        try:
+    """A point that is refused does not stop the others."""
+    first = monitor.seen
+    if not first and len(points) <= SHORT_LIST:
+        # The monitor is quick with a short list once a single point has shown it the features.
+        outcomes = _feed_singly(monitor, points[:1], times)
+        if not monitor.seen:
+            return _feed_singly(monitor, points, times)
+        later = feed_points(monitor, points[1:], times[1:]) if len(points) > 1 else []
+        return outcomes + [(position + 1, outcome) for position, outcome in later]
+    try:
+        if len(points) > SHORT_LIST:
             events = monitor.update_many(_by_column(points), np.array(times))
-            return [(event.detected_index - first, event) for event in events]
-        except (ValueError, TypeError):
-            pass  # None was taken. One at a time, the others get through.
+        else:
+            events = monitor.update_many(points, times)
+    except (ValueError, TypeError):
+        return _feed_singly(monitor, points, times)  # None was taken.
+    return [(event.detected_index - first, event) for event in events] if events else []
+
+
+def _feed_singly(monitor: Monitor, points: Sequence[Any], times: Sequence[Any]) -> list[Outcome]:
     outcomes: list[Outcome] = []
     for position, point in enumerate(points):
         try:

@@ -35,8 +35,7 @@ class Observer(Protocol):
 class Series:
     """``last_seen`` is on the source's own clock.
 
-    ``shape`` is for a source whose samples can be of any kind to hold them to the first. ``plain``
-    says that a point of just that shape needs nothing done to it: the monitor may take it at once.
+    ``shape`` is for a source whose samples can be of any kind to hold them to the first.
     """
 
     monitor: Monitor
@@ -45,7 +44,6 @@ class Series:
     progress: Progress | None = None
     own_offsets: bool = False
     shape: Shape = None
-    plain: bool = False
 
     @property
     def timed(self) -> bool:
@@ -166,8 +164,6 @@ class KeyedRunner:
             outcomes = self._feed_local(series, points, times, offsets or [0], freed_at)
         else:
             outcomes = feed_points(monitor, points, times)
-        fields = tuple(series.shape) if isinstance(series.shape, frozenset) else ("value",)
-        series.plain = series.period is None and self._preparation.passes(progress, fields)
         if not outcomes:
             return outcomes
         return [(max(at + count - len(points), freed_at), outcome) for at, outcome in outcomes]

@@ -1,7 +1,7 @@
 """From a record's key and value to samples, or to a Rejection."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 from streamcpd_connectors.records import fields, formats
@@ -26,6 +26,19 @@ _CONNECT_KEY = b'{"schema":'
 _FORMAT_MARKS = frozenset(["fields", "labels", "metrics", "resourceMetrics", "resource_metrics"])
 
 
+class _Spellings(dict[bytes | None, str]):
+    """Keys as text. Unlike ``lru_cache``, it writes nothing at a hit, which a large fleet feels."""
+
+    def __init__(self, spell: Callable[[bytes | None], str]) -> None:
+        self._spell = spell
+
+    def __missing__(self, raw: bytes | None) -> str:
+        if len(self) >= _MOST_KEYS:
+            self.clear()
+        key = self[raw] = self._spell(raw)
+        return key
+
+
 class Decoder:
     """What ``decode`` returns depends on the record alone, so a replay gives the same samples.
 
@@ -37,7 +50,7 @@ class Decoder:
         self._choice = FeatureChoice(settings, numeric, notices)
         self.review = self._choice.review
         self._documents = Documents(settings, numeric, self._choice)
-        self._key = lru_cache(_MOST_KEYS)(self._spell_key)
+        self._keys = _Spellings(self._spell_key)
         self._metrics: Metrics | None = None
         self._takes_numbers = not settings.named_fields
         self._most_bytes = MAX_DOCUMENT_BYTES
@@ -67,7 +80,7 @@ class Decoder:
             if self._metrics:
                 samples = self._metrics.samples(content, time)
             elif type(content) is float and self._takes_numbers:
-                samples = [(self._key(key), time, content, ())]  # The commonest case, made quick.
+                samples = [(self._keys[key], time, content, ())]  # The commonest case, made quick.
             else:
                 samples = self._document_samples(content, key, time)
         except Rejection as rejection:
@@ -87,7 +100,7 @@ class Decoder:
             sample = self._documents.sample(row, "", time)
             _check_length(sample[0])
             return [sample]
-        return [self._documents.sample(row, self._key(raw_key), time)]
+        return [self._documents.sample(row, self._keys[raw_key], time)]
 
     def _spell_key(self, raw: bytes | None) -> str:
         key = (raw and self._structured_key(raw)) or key_of_bytes(raw)

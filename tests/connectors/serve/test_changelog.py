@@ -141,3 +141,20 @@ def test_a_newer_or_damaged_record_is_a_clear_error(damage, message):
 def test_another_groups_changelog_is_left_alone():
     with pytest.raises(ValueError, match="belongs to the group streamcpd"):
         frozen_sample(group="other").restore()
+
+
+def test_points_that_wait_through_several_polls_give_the_same_output():
+    """Hellinger's distance refuses a negative count, long after the record was read."""
+    counts = [[9, 1 + n % 2] if n // 600 % 2 else [1 + n % 2, 9] for n in range(1800)]
+    counts[70] = counts[1201] = [-1, 3]
+    stream = records(zip("abc" * 600, counts, strict=True))
+    settings = config({"distance": "hellinger"})
+    at_once, gathered = Committed(settings), Committed(settings)
+    at_once.run(stream, batch_size=1)
+    partition = gathered.restore()
+    for start in range(0, len(stream), 50):
+        partition.read(stream[start : start + 50])
+    assert partition.monitors["a"].seen == 0
+    output = gathered.commit(partition)
+    assert (len(output.events), output.rejected.total(), output.observations) == (6, 2, 1798)
+    assert distinct(gathered.messages) == distinct(at_once.messages)

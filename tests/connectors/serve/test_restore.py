@@ -127,7 +127,13 @@ def test_a_point_refused_in_replay_is_counted_and_one_refused_live_is_not_again(
             raise ValueError("no longer allowed")
         return update(monitor, point, time)
 
+    def stricter_with_many(monitor, points, times=None, update_many=Monitor.update_many):
+        if [2, 2] in points:
+            raise ValueError("no longer allowed")
+        return update_many(monitor, points, times)
+
     monkeypatch.setattr(Monitor, "update", stricter)
+    monkeypatch.setattr(Monitor, "update_many", stricter_with_many)
     output = kept.restore().output
     assert (output.refused_in_replay, output.last_refusal) == (1, "offset 2: no longer allowed")
 
