@@ -36,7 +36,6 @@ def find_coarsely(window: Window, history: History) -> Finding | None:
         findings.append(finding := _confirm(window, history, f, int(marks[f]) - 1))
         if finding.log_p > state["log_budget"] + _HOPELESS:
             rest(history, f, int(state["accepted"]))
-    marks[:] = 0
     return min(findings, key=lambda finding: finding.log_p, default=None)
 
 

@@ -59,7 +59,7 @@ def judge(stream: Stream) -> list[ChangeEvent]:
             finding = next((each for each in findings if each and each.log_p <= budget), None)
             events = _weigh(stream, finding) if finding else []
     set_wake(stream)
-    if due & (NARROW_DUE | COARSE_DUE):
+    if due & (NARROW_DUE | COARSE_DUE):  # The gates' marks are spent, whichever view spoke.
         history.tracks["narrow_row"] = history.tracks["coarse_lane"] = 0
     return events
 

@@ -25,7 +25,6 @@ def find_narrowly(window: Window, history: History) -> Finding | None:
     marks = history.tracks["narrow_row"]
     stirring = np.flatnonzero(marks)[:_MOST_CONFIRMED].tolist()
     findings = [_confirm(window, f, int(marks[f]) - 1) for f in stirring]
-    marks[:] = 0
     return min(findings, key=lambda finding: finding.log_p, default=None)
 
 

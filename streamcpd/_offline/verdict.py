@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from streamcpd._description.bisect import Split
-from streamcpd._kernels.dependence import choose_model, inflation, record
+from streamcpd._detection.one_series import inflation_within_sides
 from streamcpd._kernels.projection import spectrum, witness
 from streamcpd._kernels.robust import standardise
 from streamcpd._kernels.scan import window_totals, z_curves
 from streamcpd._kernels.tails import quadratic_score, subset_score
-from streamcpd._kernels.window import CHANNEL, LOCATION, PLAIN, ROW_SUMS, SCALE, Window
+from streamcpd._kernels.window import LOCATION, PLAIN, ROW_SUMS, SCALE, Window
 from streamcpd._offline.crossing import crossing_log_p, nodes
 
 # How alpha is shared between the tests.
@@ -69,12 +69,7 @@ def _score(window: Window, test: int, t: int, z: float, guarded: bool) -> tuple[
 
 def _evidence_kept(values: np.ndarray, t: int, explained: float) -> float:
     """The share of the log-likelihood ratio that is left once dependence is allowed for."""
-    channel = np.zeros(1, CHANNEL)[0]
-    for side in (values[:t].copy(), values[t:].copy()):
-        if standardise(side):
-            record(channel, side, 0)
-    choose_model(channel, 0.5)
-    factor = inflation(channel["phi"], channel["share"], min(t, len(values) - t))
+    factor = inflation_within_sides(values, t)
     signal = max(explained, 1e-9) / max(1 - explained, 1e-9)
     return math.log1p(signal / factor) / math.log1p(signal)
 

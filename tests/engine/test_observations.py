@@ -64,7 +64,7 @@ def test_a_spike_in_a_short_constant_is_no_change():
 
 
 def test_a_stuck_sensor_is_two_events():
-    """Within two points, in 97% of many runs at this budget. 92 is three standard errors less."""
+    """Within two points, for 94% of 1,000 seeds. 92 of 100 is one standard error less."""
     right = 0
     for seed in range(100):
         values = np.concatenate([normal(300, seed), np.zeros(200), normal(300, seed + 100)])

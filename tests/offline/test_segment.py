@@ -27,7 +27,7 @@ def test_events_carry_names_times_and_kinds():
 
 
 def test_a_change_of_spread_is_found():
-    """In 90% of many runs: 5% have a false event too. 30 is three standard errors less."""
+    """Alone and within five points for 86% of 1,000 seeds. 30 of 40 is two standard errors less."""
     runs = (segment(normal(600, seed) * np.repeat([1, 4], 300)) for seed in range(40))
     right = ([e.kind for e in run] == ["scale"] and abs(run[0].index - 300) <= 5 for run in runs)
     assert sum(right) >= 30
@@ -42,9 +42,9 @@ def test_fifty_steps_in_ten_thousand_points(climbing):
 
 
 def test_frequent_steps_are_not_taken_for_dependence():
-    """All 23 and no more in 90% of many runs. 30 is three standard errors less."""
+    """All 23 and no more for 96% of 1,000 seeds. 35 of 40 is three standard errors less."""
     steps = 4 * (np.arange(600) // 25 % 2)
-    assert sum(len(segment(normal(600, seed) + steps)) == 23 for seed in range(40)) >= 30
+    assert sum(len(segment(normal(600, seed) + steps)) == 23 for seed in range(40)) >= 35
 
 
 @pytest.mark.parametrize("count", [50, 500])
