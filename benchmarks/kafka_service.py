@@ -96,15 +96,17 @@ def bare_loop_rate(pipeline, count, parse):
 
 
 def served_rate(pipeline, count, flags):
-    """A new group reads the whole topic, so the start of every series is included."""
+    """A new group reads the whole topic. Return its rate over all, and after the first quarter."""
     pipeline.group += "-again"
     service = pipeline.serve(*flags)
     service.wait_for_log("watching")
     started = time.perf_counter()
+    catch_up(pipeline, count // 4)
+    under_way, left = time.perf_counter(), count - pipeline.committed()
     catch_up(pipeline, count)
-    rate = count / (time.perf_counter() - started)
+    ended = time.perf_counter()
     service.stop()
-    return rate
+    return count / (ended - started), left / (ended - under_way)
 
 
 def throughput(new_pipeline, scale):
@@ -118,12 +120,13 @@ def throughput(new_pipeline, scale):
             parse, rounds = read_avro if shape == "avro" else json.loads, []
             for _ in range(1 if target == "none" else ROUNDS):
                 bare = bare_loop_rate(pipeline, count, parse)
-                rounds.append((served_rate(pipeline, count, flags), bare))
-            rate, bare = np.median(rounds, axis=0)
-            shares = ", ".join(f"{own / other:.0%}" for own, other in rounds)
+                rounds.append((*served_rate(pipeline, count, flags), bare))
+            rate, later, bare = np.median(rounds, axis=0)
+            shares = ", ".join(f"{own / other:.0%}" for own, _, other in rounds)
             print(
                 f"throughput, {keys:,} keys, {shape}: {rate:,.0f} records/s, {rate / bare:.0%} of "
-                f"a bare loop's {bare:,.0f} (target: {target}; each round: {shares})"
+                f"a bare loop's {bare:,.0f} (target: {target}; each round: {shares}); "
+                f"{later / bare:.0%} after the first quarter"
             )
 
 

@@ -15,12 +15,10 @@ from streamcpd._detection.state import Stream
 from streamcpd._detection.stream import add_numbers, add_object, add_objects
 from streamcpd._distances import DistanceArgument
 from streamcpd._events import ChangeEvent
-from streamcpd._input.frames import as_rows, unpack
+from streamcpd._input.frames import as_rows, is_short_list, unpack
 from streamcpd._input.order import TimeOrder
 from streamcpd._settings import Settings
 from streamcpd._stored import snapshot
-
-SHORT_LIST = 256  # Observations. A longer list repays the fixed cost of reading it with numpy.
 
 
 class Monitor:
@@ -143,7 +141,7 @@ class Monitor:
         ``xs`` is an array, a list, a pandas or polars frame, or a dict of columns. If any
         observation is unusable, none is taken.
         """
-        if type(xs) is list and (events := self._update_quickly(xs, times)) is not None:
+        if is_short_list(xs, times) and (events := self._update_quickly(xs, times)) is not None:
             return events
         xs, times = unpack(xs, times)
         with self._lock:
@@ -154,19 +152,16 @@ class Monitor:
             self._slot = None
             return add_numbers(self._stream, xs, times)
 
-    def _update_quickly(self, xs: list[Any], times: Any) -> list[ChangeEvent] | None:
+    def _update_quickly(self, xs: Any, times: Any) -> list[ChangeEvent] | None:
         """Take a short list of plain observations. Return None, having taken nothing, if not."""
-        has_fitting_times = times is None or (type(times) is list and len(times) == len(xs))
-        if not (has_fitting_times and 0 < len(xs) <= SHORT_LIST):
-            return None
         with self._lock:
             slot = self._slot
             if slot is None and self._stream.features.names:
-                slot = self._slot = open_slot(self._stream, xs[0])
+                slot = self._slot = open_slot(self._stream, next(iter(as_rows(xs))))
             if slot is None or (rows := slot.gather(xs)) is None:
                 return None
-            if times:
-                self._order.check_run(times)
+            if times is not None:
+                self._order.check_run(times if type(times) is list else times.tolist())
             return slot.take(self._stream, rows, times)
 
     def _update_slowly(self, x: Any, time: Any) -> list[ChangeEvent]:

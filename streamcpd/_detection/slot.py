@@ -12,6 +12,7 @@ from streamcpd._detection.judge import judge
 from streamcpd._detection.state import Stream
 from streamcpd._events import ChangeEvent
 from streamcpd._input.features import Features
+from streamcpd._input.frames import as_rows
 from streamcpd._kernels.jit import called_directly
 from streamcpd._kernels.stream import advance
 
@@ -76,20 +77,20 @@ class RowSlot:
             pass
         return self._fill_with_gaps(values)
 
-    def gather(self, xs: list[Any]) -> "array[float] | None":
+    def gather(self, xs: list[Any] | dict[Any, list[Any]]) -> "array[float] | None":
         """The observations' rows, end to end, or None unless the slot takes every one of them."""
-        if self.is_single and _ONLY_FLOATS.issuperset(map(type, xs)) and math.isfinite(sum(xs)):
-            return array("d", xs)
+        if self.is_single:
+            column = xs if isinstance(xs, list) else xs.get(self._keys[0]) if len(xs) == 1 else None
+            if column and _ONLY_FLOATS.issuperset(map(type, column)) and math.isfinite(sum(column)):
+                return array("d", column)
         rows = array("d")
-        for x in xs:
+        for x in as_rows(xs):
             if not self.fill(x):
                 return None
             rows += self.row.obj
         return rows
 
-    def take(
-        self, stream: Stream, rows: "array[float]", times: list[Any] | None
-    ) -> list[ChangeEvent]:
+    def take(self, stream: Stream, rows: "array[float]", times: Any) -> list[ChangeEvent]:
         """Add the rows that were gathered to the stream."""
         (address, length), width = rows.buffer_info(), len(self.row)
         events, start, count = [], 0, length // width
@@ -98,7 +99,7 @@ class RowSlot:
                 self._feed.offer_at(address + start * width * rows.itemsize, count - start, width)
                 taken = self.advance(self.address)
                 stop = start + taken if taken else count
-                stream.timeline.add_run(stop - start, times and times[start:stop])
+                stream.timeline.add_run(stop - start, None if times is None else times[start:stop])
                 if taken:
                     events += judge(stream)
                 start = stop

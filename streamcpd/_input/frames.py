@@ -7,6 +7,9 @@ import numpy as np
 
 Columns = dict[str, Any]
 
+SHORT_LIST = 256  # Observations. A longer list repays the fixed cost of reading it with numpy.
+_ONLY_LISTS = frozenset([list])
+
 
 def unpack(xs: Any, times: Any) -> tuple[Columns | np.ndarray | list[Any], np.ndarray | None]:
     """Return the observations, as columns by name or as rows, and one time for each, if any.
@@ -28,6 +31,20 @@ def unpack(xs: Any, times: Any) -> tuple[Columns | np.ndarray | list[Any], np.nd
         xs = _sequence(xs, "observations must come as an array, a list or a frame")
         count = len(xs)
     return xs, None if times is None else _times(times, count)
+
+
+def is_short_list(xs: Any, times: Any) -> bool:
+    """Whether these are a few observations, in a list or in lists by name, with a time each."""
+    if type(xs) is list:
+        count = len(xs)
+    elif type(xs) is dict and xs and _ONLY_LISTS.issuperset(map(type, xs.values())):
+        count, *others = set(map(len, xs.values()))
+        count = 0 if others else count
+    else:
+        return False
+    is_plain = type(times) is np.ndarray and times.ndim == 1 and times.dtype.kind in "ifM"
+    has_times = (is_plain or type(times) is list) and len(times) == count
+    return 0 < count <= SHORT_LIST and (has_times or times is None)
 
 
 def as_rows(xs: Columns | np.ndarray | list[Any]) -> Iterable[Any]:

@@ -25,13 +25,15 @@ class MarkedTimeline(Timeline):
             self._mark(time)
         Timeline.add(self, time)
 
-    def add_run(self, count: int, times: list[Any] | None) -> None:
+    def add_run(self, count: int, times: Any) -> None:
         start = 0
         for first in range(-self.accepted % self.block, count, self.block):
-            Timeline.add_run(self, first - start, times and times[start:first])
-            self._mark(times and times[first])
+            Timeline.add_run(self, first - start, None if times is None else times[start:first])
+            self._mark(None if times is None else times[first])
             start = first
-        Timeline.add_run(self, count - start, times[start:] if times and start else times)
+        Timeline.add_run(
+            self, count - start, times if times is None or not start else times[start:]
+        )
 
     def extend(self, indices: np.ndarray, times: np.ndarray | None) -> None:
         firsts = slice(-self.accepted % self.block, None, self.block)

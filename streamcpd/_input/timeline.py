@@ -40,16 +40,19 @@ class Timeline:
         self.seen += 1
         self.accepted += 1
 
-    def add_run(self, count: int, times: list[Any] | None) -> None:
+    def add_run(self, count: int, times: Any) -> None:
         """The same as ``add`` for each of the next few points, and quicker."""
         ring, slot = self.times, self.accepted % self.capacity
         if times is None or ring is None:
             is_plain = times is ring
-        else:
+        elif slot + count > self.capacity:
+            is_plain = False
+        elif type(times) is list:
             is_plain = ring.dtype is _FLOAT and _ONLY_FLOATS.issuperset(map(type, times))
-            is_plain &= slot + count <= self.capacity
+        else:
+            is_plain = ring.dtype == times.dtype and not self.utc
         if not is_plain or self.indices is not None or self.seen != self.accepted:
-            for time in times or [None] * count:
+            for time in [None] * count if times is None else times:
                 Timeline.add(self, time)
             return
         if ring is not None:

@@ -49,9 +49,24 @@ def test_short_lists_give_the_events_and_the_state_of_single_updates(point, time
     assert own == other
 
 
+@pytest.mark.parametrize("names", ["a", "ab"])
+@pytest.mark.parametrize("unit", ["datetime64[s]", "datetime64[ns]", "int64", "float64"])
+def test_short_columns_with_an_array_of_times_give_the_events_of_one_batch(names, unit):
+    values = normal((len(names), COUNT)) + 6 * (np.arange(COUNT) // 400 % 2)
+    columns, times = dict(zip(names, values, strict=True)), np.arange(COUNT).astype(unit)
+    monitor, found = Monitor(), []
+    for run in (slice(start, start + 23) for start in range(0, COUNT, 23)):
+        found += monitor.update_many({n: x[run].tolist() for n, x in columns.items()}, times[run])
+    assert found == Monitor().update_many(columns, times) and len(found) >= 3
+
+
 @pytest.mark.parametrize(
     ("points", "times", "cause"),
-    [([1.0, 2.0, "x"], None, "not a number"), ([1.0, 2.0], [5.0], "2 observations but 1 times")],
+    [
+        ([1.0, 2.0, "x"], None, "not a number"),
+        ([1.0, 2.0], [5.0], "2 observations but 1 times"),
+        ({"value": [1.0], "other": [1.0, 2.0]}, None, "differ in length"),
+    ],
 )
 def test_nothing_is_taken_of_a_short_list_that_is_refused(points, times, cause):
     monitor = Monitor()

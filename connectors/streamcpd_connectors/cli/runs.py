@@ -90,7 +90,7 @@ def run_all(runs: Sequence[Run], outputs: Outputs) -> list[str]:
 
 def _run(run: Run, outputs: Outputs, among_several: bool) -> list[str]:
     """Run the monitors to the end of the source, and return the lines that sum it up."""
-    watch, tally = run.watches.rest, Tally()
+    watch, tally = run.watches.rest, Tally(run.plan.learning if run.plan else 0)
     hint = SeasonHint(partial(_say_of, watch))
     observers: list[Observer] = [hint] if outputs.hints and not _has_period(run.watches) else []
     batches = tally.timed(run.batches)
@@ -106,8 +106,7 @@ def _run(run: Run, outputs: Outputs, among_several: bool) -> list[str]:
         _warn_of(watch, blind)
     if not outputs.counts_alerts:
         return [_summary(changes, run.runner)]
-    learning = run.plan.learning if run.plan else 0
-    return list(tally.lines(run.watches, list(run.runner.monitors), learning))
+    return list(tally.lines(run.watches, list(run.runner.monitors)))
 
 
 def _events(

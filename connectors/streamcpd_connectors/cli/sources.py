@@ -21,16 +21,13 @@ if TYPE_CHECKING:
     from streamcpd_connectors.pipeline.batch import Batch
     from streamcpd_connectors.pipeline.preparation import Preparation
 
+LOCATIONS = (
+    "CSV, TSV, JSON, JSON Lines, Parquet, Avro or xlsx, gzipped or not; - for standard input; "
+    "or a Prometheus server, with --query"
+)
 Location = Annotated[
-    str,
-    typer.Argument(
-        metavar="FILE|URL",
-        help="CSV, TSV, JSON, JSON Lines, Parquet, Avro or xlsx, gzipped or not; - for standard "
-        "input; or a Prometheus server, with --query.",
-        show_default=False,
-    ),
+    str, typer.Argument(metavar="FILE|URL", help=f"{LOCATIONS}.", show_default=False)
 ]
-
 SOURCE_FLAGS = {
     **RECORD_FLAGS,
     "time": Flag(str, "COLUMN|none", "found", "Column with each row's time."),

@@ -8,16 +8,11 @@ import typer
 
 from streamcpd_connectors.cli.options import MONITOR_FLAGS, AsJson, ReportPath, with_flags
 from streamcpd_connectors.cli.prometheus import METRICS_FLAGS, is_url, secrets_in_environment
-from streamcpd_connectors.cli.sources import SOURCE_FLAGS
+from streamcpd_connectors.cli.sources import LOCATIONS, SOURCE_FLAGS
 
 Location = Annotated[
     str | None,
-    typer.Argument(
-        metavar="FILE|URL",
-        help="CSV, TSV, JSON, JSON Lines, Parquet, Avro or xlsx, gzipped or not; - for standard "
-        "input; or a Prometheus server, with --query or --config.",
-        show_default=False,
-    ),
+    typer.Argument(metavar="FILE|URL", help=f"{LOCATIONS} or --config.", show_default=False),
 ]
 ConfigFile = Annotated[
     Path | None,

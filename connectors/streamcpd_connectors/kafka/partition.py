@@ -8,6 +8,7 @@ import logging
 import math
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
+from itertools import repeat
 from typing import Any
 
 from streamcpd import ChangeEvent, Monitor
@@ -37,12 +38,13 @@ class Partition:
         self.waiting_for: str | None = None  # Why `process` stopped short of its last record.
         self._config, self._changelog, self._reading = config, changelog, config.reading
         self._numeric = self._reading.decoder.numeric
+        self._takes_any_number = changelog.tuning.takes_any_number()
         settings_for, preparation = changelog.tuning.settings_for, self._reading.preparation
         self._runner = KeyedRunner(settings_for, config.max_keys, preparation)
         self.monitors, self._series = self._runner.monitors, self._runner.series
         self._last_changes: dict[str, LastChange] = {}
         self._waiting: dict[str, Batch] = {}  # Points that no monitor has seen yet.
-        self._unsettled: list[Any] = []  # Their records, in case a monitor refuses one.
+        self._unsettled: list[Any] = []  # Their records, if a monitor could refuse one.
         self._lettered: set[int] = set()  # Those records' offsets, if they have a dead letter.
         self._journal: dict[str, Batch] = {}
         self._expired: dict[str, int] = {}
@@ -63,11 +65,13 @@ class Partition:
         """
         decode, known, waiting = self._reading.decoder.decode, self._series, self._waiting
         end, obstacle = records[-1].offset + 1, None
-        self._unsettled += records
-        for record in records:
+        decoded = self._reading.decoder.decode_numbers(records)
+        if not (decoded and self._takes_any_number):
+            self._unsettled += records
+        for record, samples in zip(records, decoded or repeat(()), strict=False):
             offset, stamp, fault, used = record.offset, record.timestamp, None, 0
             try:
-                samples = decode(record.key, record.value, stamp)
+                samples = samples or decode(record.key, record.value, stamp)
             except Rejection as rejection:
                 samples, fault = rejection.usable, rejection
             except RegistryUnavailable as error:

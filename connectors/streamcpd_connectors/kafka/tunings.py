@@ -61,6 +61,11 @@ class Tuning(msgspec.Struct, dict=True):
     def settings_for(self, key: str) -> Mapping[str, Any]:
         return self._choice(key).arguments
 
+    def takes_any_number(self) -> bool:
+        """Hellinger's distance refuses a negative one, and a season one at an impossible time."""
+        settings = [choice.settings for choice in self._choices]
+        return not any(each["period"] or each["distance"] == "hellinger" for each in settings)
+
     def applied_to(self, key: str, monitor: Monitor) -> Monitor:
         choice = self._choice(key)
         if monitor.settings == choice.settings:  # The usual case, and much quicker.

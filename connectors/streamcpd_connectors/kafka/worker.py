@@ -75,7 +75,7 @@ class Worker:
 
     def run(self) -> None:
         """At start a problem is soon an error; once running, an outage is waited out."""
-        # A poll holds tens of thousands of records at once, none of them in a cycle.
+        # A worker that is behind holds 100,000 records at once, none of them in a cycle.
         gc.freeze()
         gc.set_threshold(200_000)
         self._health.begin()

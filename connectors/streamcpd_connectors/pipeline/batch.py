@@ -63,15 +63,19 @@ class Batch:
         if isinstance(self.key, str):
             yield self.key, self, range(len(self))
             return
-        codes = {key: code for code, key in enumerate(dict.fromkeys(self.key))}
-        coded = np.fromiter(map(codes.__getitem__, self.key), np.intp, len(self.key))
-        order = np.argsort(coded, kind="stable")
-        grouped, rows, start = replace(self, key=NO_KEY)[order], order.tolist(), 0
-        for key, end in zip(codes, np.cumsum(np.bincount(coded)).tolist(), strict=True):
+        grouped, rows, runs = self.grouped()
+        for key, start, end in runs:
             points = grouped[start:end]
             points.key = key
             yield key, points, rows[start:end]
-            start = end
+
+    def grouped(self) -> tuple["Batch", list[int], Iterator[tuple[str, int, int]]]:
+        """Return the points series by series, their rows here, and each series' start and end."""
+        codes = {key: code for code, key in enumerate(dict.fromkeys(self.key))}
+        coded = np.fromiter(map(codes.__getitem__, self.key), np.intp, len(self.key))
+        order, ends = np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded)).tolist()
+        runs = zip(codes, [0, *ends], ends, strict=False)
+        return replace(self, key=NO_KEY)[order], order.tolist(), runs
 
     def rows(self) -> list[Any]:
         """The points one by one."""
@@ -112,8 +116,10 @@ class Batch:
 
 
 def concatenate(batches: list[Batch]) -> Batch:
-    """Join one series' batches. A feature is missing wherever a batch lacks it."""
+    """Join one source's batches. A feature is missing wherever a batch lacks it."""
     first = batches[0]
+    if not isinstance(first.key, str):
+        first = replace(first, key=[key for batch in batches for key in batch.key])
     times = None if first.times is None else np.concatenate([batch.times for batch in batches])
     if any(batch.offsets is not None for batch in batches):
         offsets = [np.zeros(len(b)) if b.offsets is None else b.offsets for b in batches]
@@ -132,7 +138,7 @@ def concatenate(batches: list[Batch]) -> Batch:
 
 
 def _take(items: list[Any], rows: slice | np.ndarray) -> list[Any]:
-    return items[rows] if isinstance(rows, slice) else [items[row] for row in rows]
+    return items[rows] if isinstance(rows, slice) else [items[row] for row in rows.tolist()]
 
 
 def _in_utc(time: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from streamcpd import ChangeEvent, Monitor
-from streamcpd._monitor import SHORT_LIST
+from streamcpd._input.frames import SHORT_LIST
 from streamcpd_connectors.pipeline.batch import Batch
 
 SHORT_RUN = 32
@@ -33,9 +33,13 @@ def feed_batch(monitor: Monitor, batch: Batch, times: Any) -> list[ChangeEvent]:
     return list(map(batch.with_zone, events)) if events else events
 
 
-def feed_points(monitor: Monitor, points: Sequence[Any], times: Sequence[Any]) -> list[Outcome]:
+def feed_points(
+    monitor: Monitor, points: Sequence[Any], times: Sequence[Any], numeric: bool = True
+) -> list[Outcome]:
     """A point that is refused does not stop the others."""
     first = monitor.seen
+    if not numeric and len(points) < SHORT_RUN:  # To undo a batch, the monitor would copy itself.
+        return _feed_singly(monitor, points, times)
     if not first and len(points) <= SHORT_LIST:
         # The monitor is quick with a short list once a single point has shown it the features.
         outcomes = _feed_singly(monitor, points[:1], times)

@@ -3,14 +3,15 @@
 import datetime
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import repeat
 from typing import Any, Protocol
 
 import numpy as np
 
 from streamcpd import ChangeEvent, Monitor
+from streamcpd._distances import VectorDistance, find_distance
+from streamcpd._input.frames import SHORT_LIST
 from streamcpd_connectors.pipeline.batch import Batch
-from streamcpd_connectors.pipeline.feeding import SHORT_RUN, Outcome, feed_batch, feed_points
+from streamcpd_connectors.pipeline.feeding import Outcome, feed_batch, feed_points
 from streamcpd_connectors.pipeline.preparation import Preparation, Progress, Stored, split_offsets
 from streamcpd_connectors.pipeline.wall_clock import local_times, with_epoch_times
 from streamcpd_connectors.records.sample import Shape
@@ -40,6 +41,7 @@ class Series:
 
     monitor: Monitor
     period: int | datetime.timedelta | None
+    numeric: bool
     last_seen: int = 0
     progress: Progress | None = None
     own_offsets: bool = False
@@ -89,7 +91,9 @@ class KeyedRunner:
     ) -> Series:
         """Take in a series that was admitted in an earlier run, whatever the cap is now."""
         monitor = self.monitors[key] = monitor or Monitor(**self.settings_for(key))
-        series = self.series[key] = Series(monitor, monitor.settings["period"])
+        settings = monitor.settings
+        numeric = isinstance(find_distance(settings["distance"]), VectorDistance)
+        series = self.series[key] = Series(monitor, settings["period"], numeric)
         if stored:
             series.progress = self._preparation.start(key, None, stored.counters)
             series.own_offsets = stored.own_offsets
@@ -163,7 +167,7 @@ class KeyedRunner:
         if series.timed and (series.own_offsets or self._preparation.zone):
             outcomes = self._feed_local(series, points, times, offsets or [0], freed_at)
         else:
-            outcomes = feed_points(monitor, points, times)
+            outcomes = feed_points(monitor, points, times, series.numeric)
         if not outcomes:
             return outcomes
         return [(max(at + count - len(points), freed_at), outcome) for at, outcome in outcomes]
@@ -171,31 +175,35 @@ class KeyedRunner:
     def _feed_in_turn(
         self, batch: Batch, now: int, observers: Sequence[Observer]
     ) -> tuple[list[tuple[int, str, ChangeEvent]], list[int] | None]:
-        """Where many series have a few points each, sorting them out costs more than watching.
+        """Where many series have a few points each, a batch for each costs more than watching.
 
-        So those that need nothing but their monitor take their points row by row. Return their
+        So those that need nothing but their monitor take their points as short lists. Return their
         events by row, and the rows that are left, or None for all.
         """
         keys = set() if isinstance(batch.key, str) else set(batch.key)
         wishes = [each.wants for each in observers if hasattr(each, "wants")]
-        if len(batch) >= SHORT_RUN * len(keys) or len(wishes) < len(observers):
+        if len(batch) >= SHORT_LIST * len(keys) or len(wishes) < len(observers):
             return [], None
-        fields, passes, direct = batch.fields(), self._preparation.passes, {}
         for wants in wishes:
             keys -= set(filter(wants, keys))
-        for key in keys:
-            series = self.series.get(key)
-            if series and series.period is None and passes(series.progress, fields):
-                series.last_seen, direct[key] = now, series.monitor.update
+        fields, passes = batch.fields(), self._preparation.passes
+        grouped, rows, runs = batch.grouped()
+        columns: Any = grouped.columns
+        times = grouped.times
+        lists = {} if isinstance(columns, list) else {n: x.tolist() for n, x in columns.items()}
         raised, others = [], []
-        times = repeat(None) if batch.times is None else batch.times
-        for row, (key, point, time) in enumerate(zip(batch.key, batch.rows(), times, strict=False)):
-            if update := direct.get(key):
-                for event in update(point, time):
-                    raised.append((row, key, batch.with_zone(event)))
-            else:
-                others.append(row)
-        return raised, others
+        for key, start, end in runs:
+            series = self.series.get(key) if key in keys else None
+            is_plain = series and series.numeric and series.period is None
+            if not (series and is_plain and passes(series.progress, fields)):
+                others += rows[start:end]
+                continue
+            series.last_seen, monitor = now, series.monitor
+            points = {n: x[start:end] for n, x in lists.items()} if lists else columns[start:end]
+            for event in monitor.update_many(points, None if times is None else times[start:end]):
+                row = rows[end - monitor.seen + event.detected_index]
+                raised.append((row, key, batch.with_zone(event)))
+        return raised, sorted(others)
 
     def _feed_local(
         self, series: Series, points: list[Any], times: list[float], offsets: list[float], at: int

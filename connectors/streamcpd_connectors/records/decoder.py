@@ -1,7 +1,9 @@
 """From a record's key and value to samples, or to a Rejection."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 from streamcpd_connectors.records import fields, formats
@@ -22,6 +24,7 @@ MAX_KEY_LENGTH = 1024
 
 _MOST_KEYS = 2**17  # to remember the spelling of: a fleet's keys come round again
 _MOST_KEY_BYTES = 4096
+_KEY, _VALUE = attrgetter("key"), attrgetter("value")
 _CONNECT_KEY = b'{"schema":'
 _FORMAT_MARKS = frozenset(["fields", "labels", "metrics", "resourceMetrics", "resource_metrics"])
 
@@ -80,7 +83,7 @@ class Decoder:
             if self._metrics:
                 samples = self._metrics.samples(content, time)
             elif type(content) is float and self._takes_numbers:
-                samples = [(self._keys[key], time, content, ())]  # The commonest case, made quick.
+                samples = [(self._keys[key], time, content, ())]
             else:
                 samples = self._document_samples(content, key, time)
         except Rejection as rejection:
@@ -88,6 +91,21 @@ class Decoder:
         if time > LAST_TIME and any(sample[1] == time for sample in samples):
             raise Rejection("bad_time", f"the record's time stamp is out of range: {stamp_ms}")
         return samples
+
+    def decode_numbers(self, records: Sequence[Any]) -> Iterable[Sequence[Sample]] | None:
+        """What ``decode`` would give for each record, sooner. None unless all are JSON numbers."""
+        if not (self.numeric and self._takes_numbers and self.settings.format == "json"):
+            return None
+        if (points := json.read_numbers(map(_VALUE, records))) is None:
+            return None
+        times = [record.timestamp / 1000 for record in records]
+        if max(times) > LAST_TIME or max(map(len, map(_VALUE, records))) > self._most_bytes:
+            return None
+        try:
+            keys = list(map(self._keys.__getitem__, map(_KEY, records)))
+        except Rejection:
+            return None
+        return zip(zip(keys, times, points, repeat(())))
 
     def _document_samples(self, document: Any, raw_key: bytes | None, time: float) -> list[Sample]:
         if type(document) is dict and not _FORMAT_MARKS.isdisjoint(document):

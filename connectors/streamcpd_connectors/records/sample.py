@@ -3,9 +3,8 @@
 from collections.abc import Collection
 from typing import Any
 
+from streamcpd._input.features import MAX_FEATURES
 from streamcpd_connectors.records.rejection import Rejection
-
-MAX_FEATURES = 4096  # as many as a monitor takes
 
 # Epoch seconds, with the offset from UTC in seconds if the time was written with one.
 Time = float | tuple[float, float]

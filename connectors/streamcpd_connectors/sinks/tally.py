@@ -15,10 +15,14 @@ _DAY_MS = 86_400_000
 
 
 class Tally:
-    """Counts one source's events. The rate is over the time that its data cover."""
+    """Counts one source's events. The rate is over the time that its data cover.
 
-    def __init__(self) -> None:
+    The first ``learning_ms`` are left out, with their events: a service learns those from the past.
+    """
+
+    def __init__(self, learning_ms: int = 0) -> None:
         self._counts: Counter[str] = Counter()
+        self._learning = np.timedelta64(learning_ms, "ms")
         self._ends: list[np.datetime64] = []
 
     @property
@@ -38,18 +42,23 @@ class Tally:
         self, events: Iterable[tuple[str, ChangeEvent]]
     ) -> Iterator[tuple[str, ChangeEvent]]:
         for key, event in events:
-            self._counts[key] += 1
+            if not (self._learning and self._is_learning(event)):
+                self._counts[key] += 1
             yield key, event
 
-    def lines(self, watches: Watches, keys: Sequence[str], learning_ms: int = 0) -> Iterator[str]:
-        """``keys`` are all the series. ``learning_ms`` is how long none of them could alert."""
+    def lines(self, watches: Watches, keys: Sequence[str]) -> Iterator[str]:
+        """``keys`` are all the series."""
         series = defaultdict(set)
         for key in (*keys, *self._counts):
             series[watches.of_key(key).name].add(key)
-        days = (self.covered_ms - learning_ms) / _DAY_MS
+        days = (self.covered_ms - int(self._learning.astype(int))) / _DAY_MS
         for watch in (*watches.named, watches.rest):
             if watch is not watches.rest or series[watch.name] or not watches.named:
                 yield from self._of_watch(watch, series[watch.name], days)
+
+    def _is_learning(self, event: ChangeEvent) -> bool:
+        noticed = np.datetime64(event.detected_time.replace(tzinfo=None))
+        return bool(noticed < min(self._ends) + self._learning)
 
     def _of_watch(self, watch: Watch, keys: set[str], days: float) -> Iterator[str]:
         name = watch.name or watch.query or "series in no watch"

@@ -5,7 +5,8 @@ import pytest
 
 from streamcpd import Monitor
 from streamcpd_connectors.pipeline.batch import Batch
-from streamcpd_connectors.pipeline.watches import Watch
+from streamcpd_connectors.pipeline.watches import Watch, Watches
+from streamcpd_connectors.sinks.tally import Tally
 from streamcpd_connectors.sources.prometheus.plan import Plan
 from streamcpd_connectors.sources.prometheus.runner import DEAD_STEPS, QueryRunner
 
@@ -60,3 +61,16 @@ def test_the_time_to_learn_a_period_is_the_monitors_own(step, period):
     assert monitor.score == 0
     values = noise + 50 * (np.arange(len(times)) >= points)
     assert [event.index for event in monitor.update_many(values[blind:], times[blind:])] == [points]
+
+
+def test_the_rate_of_alerts_leaves_out_the_days_and_the_changes_of_learning():
+    times = np.datetime64("2026-01-01T00:00") + np.arange(4 * 1440 + 1)
+    values = np.random.default_rng(0).normal(size=len(times)) + 50 * (
+        np.arange(len(times)) // 1600 % 2
+    )
+    events = Monitor(arl=1e9).update_many(values, times)
+    assert [event.index for event in events] == [1600, 3200, 4800]
+    tally = Tally(learning_ms=2 * 86_400_000)
+    list(tally.timed([Batch({"value": values}, times)]))
+    assert len(list(tally.counted(("a", event) for event in events))) == 3
+    assert "1 alerts a day (2 in 2 days" in next(tally.lines(Watches(), ["a"]))

@@ -158,3 +158,9 @@ def test_points_that_wait_through_several_polls_give_the_same_output():
     output = gathered.commit(partition)
     assert (len(output.events), output.rejected.total(), output.observations) == (6, 2, 1798)
     assert distinct(gathered.messages) == distinct(at_once.messages)
+
+
+def test_a_bare_number_that_a_monitor_refuses_gets_its_dead_letter():
+    kept = Committed(config({"distance": "hellinger"}))
+    kept.run(records([("a", 1), ("a", -2), ("a", 3)]))
+    assert [letter.value for letter in kept.on(kept.config.dead_letter_topic)] == [b"-2"]

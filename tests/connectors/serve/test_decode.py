@@ -142,3 +142,18 @@ def test_distances_for_other_data_get_text_and_structures(distance, columns, bef
     kept.run(stream[:61], batch_size=7)
     kept.run(stream[61:])
     assert [event["index"] for event in published(kept.messages)] == [60]
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [b"7", b"-0", b" 1e3\n", b"1e999", b"9" * 30, b"true", b'"5"', b"null", b"", None, b"[1]"],
+)
+@pytest.mark.parametrize(("key", "stamp"), [(b"a", 5), (b"k" * 2000, 5), (None, 10**18)])
+def test_a_poll_of_numbers_is_decoded_as_its_records_would_be_or_left_to_them(odd, key, stamp):
+    decoder = config().reading.decoder
+    plain = Record("in", 0, 0, 1000, b"a", b"1.5")
+    assert list(decoder.decode_numbers([plain])) == [(("a", 1.0, 1.5, ()),)]
+    poll = [plain, Record("in", 0, 1, stamp, key, odd)]
+    if (decoded := decoder.decode_numbers(poll)) is not None:
+        expected = [decoder.decode(each.key, each.value, each.timestamp) for each in poll]
+        assert list(map(list, decoded)) == expected

@@ -1,6 +1,7 @@
 """JSON, as RFC 8259 has it."""
 
 import codecs
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -8,6 +9,7 @@ import msgspec
 from streamcpd_connectors.records.rejection import Rejection
 
 _decode = msgspec.json.Decoder().decode
+_decode_number = msgspec.json.Decoder(float).decode
 
 
 def read(raw: bytes) -> Any:
@@ -19,6 +21,14 @@ def read(raw: bytes) -> Any:
         as_text(raw)
         hint = "; write a missing number as null" if b"NaN" in raw or b"Infinity" in raw else ""
         raise Rejection("not_json", f"{error}{hint}") from None
+
+
+def read_numbers(values: Iterable[Any]) -> list[float] | None:
+    """The values as floats, or None unless every one is a bare number."""
+    try:
+        return list(map(_decode_number, values))
+    except (msgspec.DecodeError, TypeError):
+        return None
 
 
 def read_all(raw: bytes) -> list[Any]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import chain
 from typing import Any
 
@@ -189,9 +189,10 @@ class Converter:
 def _keys(columns: dict[str, Cells]) -> str | list[str]:
     if not columns:
         return NO_KEY
-    written = list(zip(*map(as_text, columns.values()), strict=True))
-    keys = {}
-    for cells in set(written):
-        parts = (tidy(cell) or BLANK_KEY for cell in cells)
-        keys[cells] = key_of_fields(dict(zip(columns, parts, strict=True)))
-    return list(map(keys.__getitem__, written))
+    return list(map(partial(_key, tuple(columns)), *map(as_text, columns.values())))
+
+
+@lru_cache(maxsize=2**17)  # A fleet's keys come round again in every block.
+def _key(names: tuple[str, ...], *cells: str) -> str:
+    parts = (tidy(cell) or BLANK_KEY for cell in cells)
+    return key_of_fields(dict(zip(names, parts, strict=True)))

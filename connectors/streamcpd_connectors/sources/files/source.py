@@ -17,6 +17,7 @@ from streamcpd_connectors.sources.files.block import Block, Notes
 from streamcpd_connectors.sources.files.collected import read_collected
 from streamcpd_connectors.sources.files.convert import Converter
 from streamcpd_connectors.sources.files.formats import opened, read_blocks
+from streamcpd_connectors.sources.files.gathering import gathered
 from streamcpd_connectors.sources.files.layout import EMPTY
 from streamcpd_connectors.sources.files.order import is_newest_first, oldest_first, steps_in_time
 from streamcpd_connectors.sources.files.request import STDIN, Request
@@ -25,16 +26,23 @@ from streamcpd_connectors.sources.files.request import STDIN, Request
 def read_batches(request: Request, say: Callable[[str], None]) -> Iterator[Batch]:
     """Yield the points in time order. Notes and warnings for the user go to ``say``."""
     notes = Notes(say)
+    is_collected = request.records.format in METRIC_FORMATS
+    batches = (_collected if is_collected else _in_time_order)(request, notes)
     try:
-        if request.records.format in METRIC_FORMATS:
-            with opened(request) as (chunks, _):
-                yield from read_collected(chunks, request, notes)
-        else:
-            yield from _in_time_order(request, notes)
+        yield from gathered(batches) if _is_file(request) else batches  # A pipe must not wait.
     except (ValueError, Rejection) as error:
         name = "standard input" if request.path == STDIN else request.path
         raise ValueError(f"{name}: {error}") from None
     notes.sum_up()
+
+
+def _is_file(request: Request) -> bool:
+    return request.path != STDIN and Path(request.path).is_file()
+
+
+def _collected(request: Request, notes: Notes) -> Iterator[Batch]:
+    with opened(request) as (chunks, _):
+        yield from read_collected(chunks, request, notes)
 
 
 def _in_time_order(request: Request, notes: Notes) -> Iterator[Batch]:
@@ -69,7 +77,7 @@ def _check_counters(request: Request, first: Block, opening: Batch, notes: Notes
 
 
 def _reread(request: Request) -> Iterator[Block]:
-    if request.path != STDIN and Path(request.path).is_file():
+    if _is_file(request):
         yield from read_blocks(request, Notes(lambda _: None))
 
 

@@ -15,12 +15,12 @@ _UNITS_MS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000}
 _DEFAULT_STEP = "1m"
 _DEFAULT_DELAY = "15s"  # A sample is stamped when its scrape starts, and that may take 10 s.
 _DEFAULT_EXPIRY = "30d"
-_CYCLES_TO_LEARN = 2  # A monitor with a period reports nothing until it has seen this many.
+_CYCLES_TO_LEARN = 2  # Until it has seen this many, a monitor reports only plain steps.
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Times are in milliseconds. ``learning`` is how long a series with a period is not watched."""
+    """Times are in milliseconds. ``learning`` is how long a period takes to learn."""
 
     step: int
     range: int
@@ -52,7 +52,7 @@ class Plan:
         cure = ": raise --range" if self.range_given and self.range < self.learning else ""
         return (
             f"--period takes {duration_text(self.learning)} to learn, and the data cover "
-            f"{duration_text(history)}, so no change can be reported for another "
+            f"{duration_text(history)}, so only plain steps can be reported for another "
             f"{duration_text(self.learning - history)}{cure}"
         )
 
