@@ -8,13 +8,16 @@ import logging
 import math
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
-from itertools import repeat
+from operator import attrgetter
 from typing import Any
+
+import numpy as np
 
 from streamcpd import ChangeEvent, Monitor
 from streamcpd_connectors.kafka.changelog import Batch, Changelog, Snapshot
 from streamcpd_connectors.kafka.config import KafkaConfig
 from streamcpd_connectors.kafka.messages import Message, dead_letter, event_message
+from streamcpd_connectors.kafka.number_columns import NumberColumns
 from streamcpd_connectors.kafka.output import Output
 from streamcpd_connectors.kafka.receipts import SentEvent
 from streamcpd_connectors.kafka.tunings import Tuning
@@ -44,6 +47,7 @@ class Partition:
         self.monitors, self._series = self._runner.monitors, self._runner.series
         self._last_changes: dict[str, LastChange] = {}
         self._waiting: dict[str, Batch] = {}  # Points that no monitor has seen yet.
+        self._numbers = NumberColumns()  # More such points, which came after those.
         self._unsettled: list[Any] = []  # Their records, if a monitor could refuse one.
         self._lettered: set[int] = set()  # Those records' offsets, if they have a dead letter.
         self._journal: dict[str, Batch] = {}
@@ -63,20 +67,44 @@ class Partition:
 
         Stop at a record whose schema cannot be had yet, and leave ``offset`` at it.
         """
+        self.offset, obstacle = records[-1].offset + 1, None
+        if not (self._takes_any_number and self._read_numbers(records)):
+            obstacle = self._read_each(records)
+        if not self._numeric:  # Such points may take so long that they must not pile up.
+            self.watch()
+        self._wait_for(obstacle)
+        self._reading.decoder.review()
+
+    def _read_numbers(self, records: Sequence[Any]) -> bool:
+        """Take them all at once, unless one could be refused or a sweep falls due among them."""
+        numbers, known = self._reading.decoder.decode_numbers(records), self._series
+        if numbers is None or numbers.stamps_ms.max() >= self._next_sweep:
+            return False
+        others = self._numbers.others(numbers.keys)
+        new = [key for key in others if key not in known]
+        shaped = (known[key].shape is not None for key in others if key in known)
+        if len(new) > self._runner.room or any(shaped):
+            return False
+        for key in new:
+            self._admit(key, 0.0, ())
+        offsets = np.fromiter(map(attrgetter("offset"), records), np.int64, len(records))
+        self._clock = self._numbers.add(numbers, others, offsets, self._clock)
+        return True
+
+    def _read_each(self, records: Sequence[Any]) -> str | None:
+        """Return what stopped it, if anything did."""
         decode, known, waiting = self._reading.decoder.decode, self._series, self._waiting
-        end, obstacle = records[-1].offset + 1, None
-        decoded = self._reading.decoder.decode_numbers(records)
-        if not (decoded and self._takes_any_number):
-            self._unsettled += records
-        for record, samples in zip(records, decoded or repeat(()), strict=False):
+        self._sort_numbers()
+        self._unsettled += records
+        for record in records:
             offset, stamp, fault, used = record.offset, record.timestamp, None, 0
             try:
-                samples = samples or decode(record.key, record.value, stamp)
+                samples = decode(record.key, record.value, stamp)
             except Rejection as rejection:
                 samples, fault = rejection.usable, rejection
             except RegistryUnavailable as error:
-                end, obstacle = offset, str(error)
-                break
+                self.offset = offset
+                return str(error)
             for key, time, point, texts in samples:
                 series, began = known.get(key), None
                 try:
@@ -105,14 +133,18 @@ class Partition:
             if self._clock >= self._next_sweep:
                 self._feed_waiting()
                 self._expire(offset)
-        if not self._numeric:  # Such points may take so long that they must not pile up.
-            self.watch()
-        self.offset = end
-        self._wait_for(obstacle)
-        self._reading.decoder.review()
+        return None
+
+    def _sort_numbers(self) -> None:
+        known, waiting = self._series, self._waiting
+        for key, batch in self._numbers.take():
+            known[key].last_seen = batch.last_seen
+            if (earlier := waiting.setdefault(key, batch)) is not batch:
+                earlier.extend(batch)
 
     def watch(self) -> None:
         """Hand each series' waiting points to its monitor."""
+        self._sort_numbers()
         self._feed_waiting()
         self._unsettled.clear()
         self._lettered.clear()

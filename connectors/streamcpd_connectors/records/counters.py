@@ -82,14 +82,13 @@ class CounterRules:
     def start(self, key: str, point: Any) -> Counters | None:
         """The state of a series with this first point, or None if it can never need any."""
         name, labels = parse_key(key)
-        if (
-            not name and self._keyed_by_fields
-        ):  # Of several --key fields, one may hold the metric's name.
+        if not name and self._keyed_by_fields:
+            # Of several --key fields, one may hold the metric's name.
             name = next((text for text in labels.values() if self._suspicion(text, _VALUE)), "")
         elif not labels and not self._suspicion(name, _VALUE):
             # A name that says nothing is dropped, so that series share one look at their fields.
             name = name if any(each.startswith(f"{name}.") for each in self._named) else ""
-        if type(point) is dict or (type(point) is float and self._suspicion(name, _VALUE)):
+        if type(point) is dict or (type(point) is float and self._suspects(name, (_VALUE,))):
             return Counters(name)
         return None
 
@@ -215,7 +214,7 @@ class CounterRules:
 
     def _suspicion(self, name: str, field: str) -> Suspicion | None:
         declared = field.startswith(CUMULATIVE)
-        if declared or names.any_named([field, f"{name}.{field}"], self._named):
+        if declared or (self._named and names.any_named([field, f"{name}.{field}"], self._named)):
             return Suspicion.CERTAIN
         judged = name if field == _VALUE else field
         if self._guesses:

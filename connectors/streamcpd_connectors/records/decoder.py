@@ -1,10 +1,11 @@
 """From a record's key and value to samples, or to a Rejection."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import repeat
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from streamcpd_connectors.records import fields, formats
 from streamcpd_connectors.records.documents import Documents
@@ -24,9 +25,17 @@ MAX_KEY_LENGTH = 1024
 
 _MOST_KEYS = 2**17  # to remember the spelling of: a fleet's keys come round again
 _MOST_KEY_BYTES = 4096
-_KEY, _VALUE = attrgetter("key"), attrgetter("value")
+_KEY, _VALUE, _STAMP = attrgetter("key"), attrgetter("value"), attrgetter("timestamp")
 _CONNECT_KEY = b'{"schema":'
 _FORMAT_MARKS = frozenset(["fields", "labels", "metrics", "resourceMetrics", "resource_metrics"])
+
+
+class Numbers(NamedTuple):
+    """Records that hold one number each, as columns."""
+
+    keys: list[str]
+    stamps_ms: np.ndarray
+    points: np.ndarray
 
 
 class _Spellings(dict[bytes | None, str]):
@@ -92,20 +101,20 @@ class Decoder:
             raise Rejection("bad_time", f"the record's time stamp is out of range: {stamp_ms}")
         return samples
 
-    def decode_numbers(self, records: Sequence[Any]) -> Iterable[Sequence[Sample]] | None:
-        """What ``decode`` would give for each record, sooner. None unless all are JSON numbers."""
+    def decode_numbers(self, records: Sequence[Any]) -> Numbers | None:
+        """What ``decode`` would find in the records, sooner. None unless all are JSON numbers."""
         if not (self.numeric and self._takes_numbers and self.settings.format == "json"):
             return None
         if (points := json.read_numbers(map(_VALUE, records))) is None:
             return None
-        times = [record.timestamp / 1000 for record in records]
-        if max(times) > LAST_TIME or max(map(len, map(_VALUE, records))) > self._most_bytes:
+        stamps = np.fromiter(map(_STAMP, records), np.int64, len(records))
+        longest = max(map(len, map(_VALUE, records)))
+        if stamps.max() / 1000 > LAST_TIME or longest > self._most_bytes:
             return None
         try:
-            keys = list(map(self._keys.__getitem__, map(_KEY, records)))
+            return Numbers(list(map(self._keys.__getitem__, map(_KEY, records))), stamps, points)
         except Rejection:
             return None
-        return zip(zip(keys, times, points, repeat(())))
 
     def _document_samples(self, document: Any, raw_key: bytes | None, time: float) -> list[Sample]:
         if type(document) is dict and not _FORMAT_MARKS.isdisjoint(document):

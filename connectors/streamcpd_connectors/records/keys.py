@@ -32,7 +32,7 @@ def series_key(name: str, labels: Mapping[str, str]) -> str:
 
 def parse_key(key: str) -> tuple[str, dict[str, str]]:
     """The inverse of ``series_key``. Any other key is a name without labels."""
-    if match := _KEY.fullmatch(key):
+    if match := key.endswith("}") and _KEY.fullmatch(key):
         pairs, at = [], 0
         while pair := _PAIR.match(match[2], at):
             pairs.append(pair.groups())

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
 _YEAR_2001 = 1e9  # in epoch seconds; in any finer unit it is a larger number still
 _TIME = re.compile(r"(.*\.)?@?(event_?)?(time|ts|timestamp|date|datetime|epoch)", re.IGNORECASE)
@@ -51,6 +52,7 @@ def is_padded(text: str) -> bool:
     return bool(_ZERO_PADDED.fullmatch(text))
 
 
+@lru_cache(maxsize=1024)  # It is asked again for each new series of a fleet.
 def names_row_number(name: str) -> bool:
     """Whether the field numbers the records, if its values run one way."""
     return bool(_ROW_NUMBER.fullmatch(loose(name))) or names_id(name)

@@ -60,6 +60,34 @@ def test_output_is_the_same_however_it_is_batched_and_interrupted(seed, transact
     assert seen == {key: monitor.seen for key, monitor in final.monitors.items()}
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_polls_of_numbers_leave_the_state_that_their_records_would_one_by_one(seed, monkeypatch):
+    rng, keys = random.Random(seed), iter("abcdefgh" * 9)
+    pairs, live = [("object", {"x": 1})], [next(keys) for _ in range(3)]
+    for n in range(4000):
+        if rng.random() < 0.004:  # A series falls silent, and another one begins.
+            live[rng.randrange(3)] = next(keys)
+        odd = rng.choice([("object", 1), ("object", {"x": 1}), (live[0], "text")])
+        usual = rng.choice(live), rng.gauss(9 * (n // 300 % 2), 1)
+        pairs.append(odd if rng.random() < 0.01 else usual)
+    late = [r._replace(timestamp=r.timestamp + rng.randrange(1500)) for r in records(pairs)]
+
+    def outcome(settings):
+        kept, choices = Committed(settings), random.Random(seed)
+        partition = kept.restore()
+        while partition.offset < len(late):
+            partition.read(late[partition.offset :][: choices.randint(1, 40)])
+            if choices.random() < 0.2 or partition.offset == len(late):
+                kept.commit(partition)
+        assert kept.on(settings.events_topic) and kept.on(settings.dead_letter_topic)
+        monitors = kept.restore().monitors
+        return distinct(kept.messages), {key: each.to_bytes() for key, each in monitors.items()}
+
+    at_once, singly = (config(expire_after="400s", max_keys=5) for _ in range(2))
+    monkeypatch.setattr(singly.reading.decoder, "decode_numbers", lambda _: None)
+    assert outcome(at_once) == outcome(singly)
+
+
 def test_traffic_follows_the_input_and_the_journal_stays_short():
     rng = random.Random(0)
     stream = records((f"sensor-{n % 100}", rng.gauss(0, 1)) for n in range(150_000))

@@ -152,8 +152,9 @@ def test_distances_for_other_data_get_text_and_structures(distance, columns, bef
 def test_a_poll_of_numbers_is_decoded_as_its_records_would_be_or_left_to_them(odd, key, stamp):
     decoder = config().reading.decoder
     plain = Record("in", 0, 0, 1000, b"a", b"1.5")
-    assert list(decoder.decode_numbers([plain])) == [(("a", 1.0, 1.5, ()),)]
+    assert list(zip(*decoder.decode_numbers([plain]), strict=True)) == [("a", 1000, 1.5)]
     poll = [plain, Record("in", 0, 1, stamp, key, odd)]
     if (decoded := decoder.decode_numbers(poll)) is not None:
         expected = [decoder.decode(each.key, each.value, each.timestamp) for each in poll]
-        assert list(map(list, decoded)) == expected
+        rows = zip(*decoded, strict=True)
+        assert [[(key, ms / 1000, point, ())] for key, ms, point in rows] == expected

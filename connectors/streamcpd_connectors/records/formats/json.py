@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from streamcpd_connectors.records.rejection import Rejection
 
@@ -23,10 +24,10 @@ def read(raw: bytes) -> Any:
         raise Rejection("not_json", f"{error}{hint}") from None
 
 
-def read_numbers(values: Iterable[Any]) -> list[float] | None:
+def read_numbers(values: Iterable[Any]) -> np.ndarray | None:
     """The values as floats, or None unless every one is a bare number."""
     try:
-        return list(map(_decode_number, values))
+        return np.fromiter(map(_decode_number, values), float)
     except (msgspec.DecodeError, TypeError):
         return None
 
