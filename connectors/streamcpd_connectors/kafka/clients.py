@@ -19,6 +19,9 @@ CALL_SECONDS = 30  # For any one exchange with the brokers, and for an open tran
 REBALANCE_SECONDS = 300  # How long the group waits for a worker that is restoring.
 MAX_MESSAGE_BYTES = 900_000  # Under the brokers' default limit, with room for key and headers.
 _BATCH_BYTES = 500_000
+# A worker that is behind reads this much of one partition before the next. The longer the run,
+# the more points each series has by a commit, and visiting a series costs more than its points.
+_RUN_BYTES = 4 << 20
 # While one of its replicas is dead, a coordinator may sit on a heartbeat for 5 s. The next must
 # follow at once, or every worker's 6 s session ends and all of them restore.
 _HEARTBEATS_A_SESSION = 24
@@ -57,6 +60,7 @@ class Clients:
             heartbeat_interval_ms=min(session_ms // _HEARTBEATS_A_SESSION, 3000),
             max_poll_interval_ms=REBALANCE_SECONDS * 1000,
             fetch_max_wait_ms=250,
+            max_partition_fetch_bytes=_RUN_BYTES,
         )
 
     def changelog_consumer(self) -> KafkaConsumer:
