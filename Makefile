@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/.runtime
 	$(BIN)/streamcpd demo
 
+# One process runs the Kafka tests, which mostly wait, while the other starts on the rest.
 test: .venv/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -20,7 +21,7 @@ QUICK := streamcpd tests/files tests/records tests/offline/test_scan.py \
 	$(addprefix tests/engine/test_,$(addsuffix .py,elementary events habit observations short_lists snapshots sums tails twins))
 
 check: lint
-	$(BIN)/pytest -q -m "not broker" $(QUICK)
+	$(BIN)/pytest -q --numprocesses 2 -m "not broker" $(QUICK)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

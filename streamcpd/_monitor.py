@@ -10,7 +10,7 @@ from streamcpd._description.bisect import LEAST_LOG_P
 from streamcpd._detection.alarm import strongest_split
 from streamcpd._detection.judge import judge
 from streamcpd._detection.size import strongest_move
-from streamcpd._detection.slot import RowSlot, open_slot
+from streamcpd._detection.slot import RowSlot, are_finite_floats, open_slot
 from streamcpd._detection.state import Stream
 from streamcpd._detection.stream import add_numbers, add_object, add_objects
 from streamcpd._distances import DistanceArgument
@@ -156,7 +156,8 @@ class Monitor:
         """Take a short list of plain observations. Return None, having taken nothing, if not."""
         with self._lock:
             slot = self._slot
-            if slot is None and self._stream.features.names:
+            # A slot fixes a new stream's features, so it is opened only for a list that it takes.
+            if slot is None and (self._stream.features.names or are_finite_floats(xs)):
                 slot = self._slot = open_slot(self._stream, next(iter(as_rows(xs))))
             if slot is None or (rows := slot.gather(xs)) is None:
                 return None

@@ -81,7 +81,7 @@ class RowSlot:
         """The observations' rows, end to end, or None unless the slot takes every one of them."""
         if self.is_single:
             column = xs if isinstance(xs, list) else xs.get(self._keys[0]) if len(xs) == 1 else None
-            if column and _ONLY_FLOATS.issuperset(map(type, column)) and math.isfinite(sum(column)):
+            if column and are_finite_floats(column):
                 return array("d", column)
         rows = array("d")
         for x in as_rows(xs):
@@ -124,6 +124,10 @@ class RowSlot:
             self.row[f] = self._gap if is_gap else float(value)
             is_empty &= is_gap
         return self._may_be_empty or not is_empty
+
+
+def are_finite_floats(xs: Any) -> bool:
+    return type(xs) is list and _ONLY_FLOATS.issuperset(map(type, xs)) and math.isfinite(sum(xs))
 
 
 @cache

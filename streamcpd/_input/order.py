@@ -34,7 +34,8 @@ class TimeOrder:
     def check_run(self, times: list[Any]) -> None:
         """The same as ``check`` for each time, and quicker if they are in order."""
         try:
-            if not self.falls and self.last <= times[0] and times == sorted(times):
+            follows = self.last is None or self.last <= times[0]
+            if follows and not self.falls and times == sorted(times):
                 self.last = times[-1]
                 return
         except (TypeError, ValueError):

@@ -42,6 +42,8 @@ class Timeline:
 
     def add_run(self, count: int, times: Any) -> None:
         """The same as ``add`` for each of the next few points, and quicker."""
+        if not self.accepted and count and type(times) is list and type(times[0]) is float:
+            self._time_ring(_FLOAT, False)
         ring, slot = self.times, self.accepted % self.capacity
         if times is None or ring is None:
             is_plain = times is ring

@@ -16,6 +16,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"broker", "cluster"} & set(getattr(item, "fixturenames", ())):
             item.add_marker("broker")
+            item.add_marker(pytest.mark.xdist_group("broker"))  # So that they share one broker.
 
 
 @pytest.fixture(scope="session")

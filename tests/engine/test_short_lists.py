@@ -68,9 +68,10 @@ def test_short_columns_with_an_array_of_times_give_the_events_of_one_batch(names
         ({"value": [1.0], "other": [1.0, 2.0]}, None, "differ in length"),
     ],
 )
-def test_nothing_is_taken_of_a_short_list_that_is_refused(points, times, cause):
+@pytest.mark.parametrize("earlier", [[], [0.5]])
+def test_nothing_is_taken_of_a_short_list_that_is_refused(earlier, points, times, cause):
     monitor = Monitor()
-    monitor.update(0.5)
+    monitor.update_many(earlier)
     before = monitor.to_bytes()
     with pytest.raises((TypeError, ValueError), match=cause):
         monitor.update_many(points, times)

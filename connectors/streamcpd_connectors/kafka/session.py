@@ -6,6 +6,7 @@ from collections import ChainMap
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 from kafka import (
@@ -164,7 +165,7 @@ class Session:
                 self._consumer.seek(tp, partition.offset)
                 self._consumer.pause(tp)
             count += len(records)
-            self._uncommitted_bytes += sum(record.serialized_value_size for record in records)
+            self._uncommitted_bytes += sum(map(attrgetter("serialized_value_size"), records))
         self._health.busy = count == self._poll_records
         self._uncommitted_bytes += count * _RECORD_OVERHEAD
         # A monitor takes ten points of a large fleet in little more time than one, most of which

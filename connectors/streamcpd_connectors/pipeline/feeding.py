@@ -40,8 +40,8 @@ def feed_points(
     first = monitor.seen
     if not numeric and len(points) < SHORT_RUN:  # To undo a batch, the monitor would copy itself.
         return _feed_singly(monitor, points, times)
-    if not first and len(points) <= SHORT_LIST:
-        # The monitor is quick with a short list once a single point has shown it the features.
+    if not first and 0 < len(points) <= SHORT_LIST and type(points[0]) is not float:
+        # The monitor is quick with a few objects once a single one has shown it the features.
         outcomes = _feed_singly(monitor, points[:1], times)
         if not monitor.seen:
             return _feed_singly(monitor, points, times)
