@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from streamcpd._kernels.elementary import quick_exp, quick_log
+from streamcpd._kernels.elementary import quick_exp, quick_log, running_sums
 from streamcpd._kernels.jit import exact, inlined, kernel
 from streamcpd._kernels.order import greater
 from streamcpd._kernels.window import BLOCK_SIZES, Record
@@ -71,9 +71,8 @@ _PRECISIONS, _LOG_VARIANCES = 1 / _VARIANCES, np.log(_VARIANCES)
 def record(channel: Record, series: np.ndarray, known: int) -> None:
     """Add the evidence of a standardised series, whose first ``known`` points are in already."""
     n = len(series)
-    running = np.zeros(n + 1)
-    for i in range(n):
-        running[i + 1] = running[i] + series[i]
+    running = np.empty(n + 1)
+    running_sums(series, running)
     # A stretch that wandered far was divided by a large spread, which understates its wandering.
     roughness = 0.0
     for i in range(1, n):

@@ -1,13 +1,14 @@
-"""A logarithm and an exponential that loops can vectorise, as they cannot the C library's.
+"""Plain arithmetic, arranged so that the processor can do several steps at once.
 
-Both are right to about 13 digits.
+Loops can vectorise this logarithm and exponential, as they cannot the C library's. Both are right
+to about 13 digits.
 """
 
 import math
 
 import numpy as np
 
-from streamcpd._kernels.jit import merged
+from streamcpd._kernels.jit import leaf, merged
 
 _MANTISSA_BITS = 52
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -36,3 +37,17 @@ def quick_exp(x: float) -> float:
     for _ in range(_HALVINGS):
         result *= result
     return result
+
+
+@leaf
+def running_sums(values: np.ndarray, out: np.ndarray) -> None:
+    """``out[m]`` is the sum of the first m values. Only one addition in four waits for the last."""
+    total = out[0] = 0.0
+    for four in range(len(values) // 4):
+        part = 0.0
+        for i in range(4):
+            part += values[4 * four + i]
+            out[4 * four + i + 1] = total + part
+        total += part
+    for i in range(len(values) // 4 * 4, len(values)):
+        out[i + 1] = out[i] + values[i]

@@ -15,7 +15,7 @@ from streamcpd._kernels.history import (
 from streamcpd._kernels.jit import inlined, leaf
 from streamcpd._kernels.order import (
     IN_ORDER,
-    count_as_large,
+    count_below,
     extremes,
     greater,
     median,
@@ -66,11 +66,12 @@ def usual_move(outlook: Record, peaks: np.ndarray, rung: int) -> float:
     count = extremes(peaks, 0, EPOCHS, IN_ORDER)[2]
     half = (count + 2) // 2
     top = min(_LEAST_RANK, half)
-    as_large = stack_row(len(peaks))
-    count_as_large(peaks, as_large)
-    usual = ranked(peaks, as_large, max(top, int(outlook.rare[rung] * count + 0.5)))
+    below = stack_row(len(peaks))
+    count_below(peaks, below)
+    usual = ranked(peaks, below, count - max(top, int(outlook.rare[rung] * count + 0.5)))
     if outlook.heavy_margin[rung] > 1:
-        tail = ranked(peaks, as_large, top) / (_LIGHT_TAIL * ranked(peaks, as_large, half))
+        middle = ranked(peaks, below, count - half)
+        tail = ranked(peaks, below, count - top) / (_LIGHT_TAIL * middle)
         usual *= min(tail, outlook.heavy_margin[rung]) if tail > 1 else 1.0
     return usual * (1 + outlook.youth / (count + 2))
 

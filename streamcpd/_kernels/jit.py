@@ -12,6 +12,7 @@ import numba
 from numba.core.types import unliteral
 
 from streamcpd._kernels.cache import read_only_cache
+from streamcpd._kernels.vectors import WideCompiler
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -20,6 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": True,
+    "pipeline_class": WideCompiler,
 }
 
 # numba notices edits to a kernel's own file but not to the kernels that it calls.

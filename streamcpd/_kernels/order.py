@@ -71,21 +71,29 @@ def typical_step(ring: np.ndarray, start: int, stop: int, mask: int) -> tuple[fl
 
 
 @leaf
-def count_as_large(values: np.ndarray, counts: np.ndarray) -> None:
-    """For each value, how many are at least as large. Comparing all pairs beats sorting so few."""
-    for i in range(len(values)):
-        as_large = 0
+def count_below(values: np.ndarray, counts: np.ndarray) -> None:
+    """For each value, how many are smaller. Comparing all pairs beats sorting so few.
+
+    They are compared with four at a time, so their number must be a multiple of four.
+    """
+    for j in range(len(values)):
+        counts[j] = 0.0
+    for i in range(len(values) // 4):
+        a, b, c, d = values[4 * i], values[4 * i + 1], values[4 * i + 2], values[4 * i + 3]
         for j in range(len(values)):
-            as_large += values[j] >= values[i]
-        counts[i] = as_large
+            value, count = values[j], counts[j]
+            count = count + 1 if a < value else count
+            count = count + 1 if b < value else count
+            count = count + 1 if c < value else count
+            counts[j] = count + 1 if d < value else count
 
 
 @leaf
-def ranked(values: np.ndarray, counts: np.ndarray, rank: int) -> float:
-    """The ``rank``-th largest, or NaN if there are fewer. ``counts`` are ``count_as_large``'s."""
+def ranked(values: np.ndarray, counts: np.ndarray, below: int) -> float:
+    """The largest with at most so many below it, or NaN. ``counts`` are ``count_below``'s."""
     result = -np.inf
     for i in range(len(values)):
-        result = greater(lesser(values[i], np.inf if counts[i] >= rank else -np.inf), result)
+        result = greater(lesser(np.inf if counts[i] <= below else -np.inf, values[i]), result)
     return result if result > -np.inf else np.nan
 
 

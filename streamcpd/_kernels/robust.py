@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from streamcpd._kernels.jit import exact, kernel
+from streamcpd._kernels.jit import exact, kernel, leaf
+from streamcpd._kernels.order import count_below
 from streamcpd._kernels.scratch import scratch_row, stack_row
 
 CLIP = 3.0
-_SAMPLE = 31
+_SAMPLE = 31  # Odd, and one short of a multiple of four, which ``count_below`` needs.
 _LARGEST = 1e300
 
 
@@ -32,19 +33,48 @@ def rough_median(values: np.ndarray, count: int) -> float:
     room, width = stack_row(3 * (_SAMPLE + 1)), _SAMPLE + 1
     sample, below, ordered = room[:width], room[width : 2 * width], room[2 * width :]
     for k in range(width):
-        sample[k], below[k], ordered[k] = 0.0, 0.0, np.nan
+        sample[k] = ordered[k] = np.nan
     for k in range(size):
         sample[k] = values[int((k + 0.5) * (count / size))]
-    for k in range(size):
-        value = sample[k]
-        for j in range((size + _SAMPLE) & ~_SAMPLE):  # A constant length would not vectorise.
-            below[j] += 1.0 if value < sample[j] else 0.0
+    count_below(sample, below)
     for k in range(size):
         ordered[int(below[k])] = sample[k]
     middle = (size - 1) // 2
     while middle and math.isnan(ordered[middle]):  # Ties share their lowest rank.
         middle -= 1
     return ordered[middle]
+
+
+@leaf
+def close_gaps(values: np.ndarray, out: np.ndarray) -> int:
+    """Copy the values that are not NaN, and return their number."""
+    count = 0
+    for i in range(len(values)):  # This vectorises, and is enough when there is no gap.
+        out[i] = values[i]
+        count += not math.isnan(values[i])
+    if count < len(values):
+        count = 0
+        for i in range(len(values)):
+            out[count] = values[i]
+            count += not math.isnan(values[i])
+    return count
+
+
+@leaf
+def _clipped_sums(
+    values: np.ndarray, factor: float, mean: float, reach: float, room: np.ndarray
+) -> tuple[float, float]:
+    """The sum of the scaled, centred and clipped values, and that of their squares."""
+    for i in range(len(values)):
+        room[i] = clipped(values[i] * factor - mean, reach)
+    total = squares = 0.0
+    for i in range(len(values) // 4):  # In fours, so that few additions wait for another.
+        a, b, c, d = room[4 * i], room[4 * i + 1], room[4 * i + 2], room[4 * i + 3]
+        total += (a + b) + (c + d)
+        squares += (a * a + b * b) + (c * c + d * d)
+    for i in range(len(values) // 4 * 4, len(values)):
+        total, squares = total + room[i], squares + room[i] * room[i]
+    return total, squares
 
 
 @exact
@@ -54,10 +84,7 @@ def level_and_spread(values: np.ndarray, limit: float) -> tuple[float, float, fl
     The typical deviation ignores values at the median, so sparse data have one. NaN is skipped.
     """
     seen, sizes = scratch_row(len(values)), scratch_row(len(values))
-    count = nonzero = np.int64(0)
-    for i in range(len(values)):
-        seen[count] = values[i]
-        count += not math.isnan(values[i])
+    count, nonzero = close_gaps(values, seen), np.int64(0)
     if count == 0:
         return np.nan, 0.0, 0.0
     median = rough_median(seen, count)
@@ -72,12 +99,7 @@ def level_and_spread(values: np.ndarray, limit: float) -> tuple[float, float, fl
     mean, sd = 0.0, 1.4826
     per_typical = 1 / typical
     for _ in range(2):
-        total = squares = 0.0
-        reach = limit * max(sd, 0.5)
-        for i in range(count):
-            pulled = clipped(seen[i] * per_typical - mean, reach)
-            total += pulled
-            squares += pulled * pulled
+        total, squares = _clipped_sums(seen[:count], per_typical, mean, limit * max(sd, 0.5), sizes)
         mean += total / count
         scatter = max(squares - total * total / count, 0.0)
         sd = math.sqrt(scatter / max(int(count) - 1, 1))

@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from streamcpd._kernels.jit import inlined, kernel, merged_uncounted, uncounted
-from streamcpd._kernels.scratch import scratch_row, stack_row
+from streamcpd._kernels.scratch import scratch_row
+from streamcpd._kernels.vectors import RUN, fill_run
 from streamcpd._kernels.window import (
     CAPPED,
     EUCLIDEAN,
@@ -32,34 +33,16 @@ def padded(count: int, room: int) -> int:
 
 
 @inlined
-def _add_squares(
-    points: np.ndarray, first: int, count: int, i: int, stop: int, row: np.ndarray
-) -> None:
-    """Add what ``count`` features give. It must be a constant, so that the inner loop unrolls."""
-    block, own = points[first : first + count], stack_row(count)
-    for f in range(count):
-        own[f] = block[f, i]
+def _squared_row(points: np.ndarray, i: int, stop: int, rooted: bool, row: np.ndarray) -> None:
+    if stop >= RUN:
+        for start in range(0, stop, RUN):  # The last run may overlap the one before.
+            fill_run(points, i, min(start, stop - RUN), rooted, row)
+        return
     for j in range(stop):
-        total = row[j]
-        for f in range(count):
-            total += (block[f, j] - own[f]) * (block[f, j] - own[f])
-        row[j] = total
-
-
-@inlined
-def _squared_row(points: np.ndarray, i: int, stop: int, row: np.ndarray) -> None:
-    """Several features a pass, or storing the row would cost more than the arithmetic."""
-    for j in range(stop):
-        row[j] = 0.0
-    done = 0
-    while len(points) - done >= 8:
-        _add_squares(points, done, 8, i, stop, row)
-        done += 8
-    while len(points) - done >= 3:
-        _add_squares(points, done, 3, i, stop, row)
-        done += 3
-    for f in range(done, len(points)):
-        _add_squares(points, f, 1, i, stop, row)
+        total = 0.0
+        for f in range(len(points)):
+            total += (points[f, j] - points[f, i]) * (points[f, j] - points[f, i])
+        row[j] = math.sqrt(total) if rooted else total
 
 
 @uncounted
@@ -80,11 +63,8 @@ def distance_row(
             for j in range(stop):
                 row[j] += abs(points[f, j] - x)
     else:
-        _squared_row(points, i, stop, row)
-        if metric == EUCLIDEAN:
-            for j in range(stop):
-                row[j] = math.sqrt(row[j])
-        elif metric == GAUSSIAN:
+        _squared_row(points, i, stop, metric == EUCLIDEAN, row)
+        if metric == GAUSSIAN:
             rate = -0.5 / (state.bandwidth * state.bandwidth)
             for j in range(stop):
                 row[j] = 1.0 - math.exp(rate * row[j])
@@ -99,7 +79,8 @@ def add_point(
     if len(points) == 1 and state.metric in (EUCLIDEAN, MANHATTAN):
         row, origin = points[0], points[0, i]  # On a line, distances are not worth storing.
     else:
-        distance_row(state, points, matrix, i, stop, row)
+        # What is left in the row beyond point i is read below, but counts as 0.
+        distance_row(state, points, matrix, i, min((i + RUN - 1) & -RUN, stop), row)
     cap = state.cap
     total = squares = capped_total = capped_squares = 0.0
     for j in range(stop):

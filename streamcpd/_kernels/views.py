@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from streamcpd._kernels.elementary import running_sums
 from streamcpd._kernels.history import BLOCK, GAPS, MEAN, SPREAD
-from streamcpd._kernels.jit import inlined, kernel, leaf, uncounted
+from streamcpd._kernels.jit import kernel, leaf, merged_leaf, uncounted
 from streamcpd._kernels.order import IN_ORDER, extremes, greater, lesser, median, shift_in
 from streamcpd._kernels.robust import CLIP, clipped, deviation, level_and_spread
 from streamcpd._kernels.window import Record
@@ -46,8 +47,9 @@ def _row_totals(raw: np.ndarray, points: np.ndarray, start: int, stop: int) -> t
     return level, size, wild, stuck, gaps, squares
 
 
-@inlined
+@merged_leaf
 def _chunk_total(raw: np.ndarray, points: np.ndarray, start: int, row: int) -> float:
+    """Its order is fixed, or LLVM would chain every chunk's additions, each waiting on the last."""
     if row > SIZE_ROW:
         return _row_totals(raw, points, start, start + CHUNK)[row]
     total = 0.0
@@ -85,11 +87,11 @@ def narrow_look(
 @uncounted
 def close_block(recent: np.ndarray, blocks: np.ndarray, now: int) -> None:
     """Note the mean, the standard deviation and the share of gaps of the block that ends now."""
-    low, high, count = extremes(recent, now - BLOCK, now, len(recent) - 1)
+    values = recent[(now - BLOCK) & (len(recent) - 1) :]  # The ring holds whole blocks.
+    low, high, count = extremes(values, 0, BLOCK, IN_ORDER)
     # In units of the range, so that no square overflows and a constant stays exact.
     span, total, squares = clipped(high - low, 1e300), 0.0, 0.0
-    for i in range(now - BLOCK, now):
-        value = recent[np.uint64(i & (len(recent) - 1))]
+    for value in values[:BLOCK]:
         part = (value - low) / span if value > low else 0.0
         total, squares = total + part, squares + part * part
     variance = greater(squares - total * total / count, 0.0) / (count - 1)
@@ -129,8 +131,8 @@ def coarse_look(blocks: np.ndarray, joint: np.ndarray, room: np.ndarray) -> floa
         low, high, _ = extremes(blocks, 0, n, IN_ORDER)
         unit, reach = high - low, 1.0
     total = squares = steps = tilt = 0.0
-    for i in range(n):
-        value = (blocks[i] - centre) / unit
+    for i in range(n):  # Newest first, so that a running sum is a suffix's.
+        value = (blocks[np.uint64(n - 1 - i)] - centre) / unit
         room[i] = lesser(greater(value, -reach), reach) if value == value else 0.0
         total, squares = total + room[i], squares + room[i] * room[i]
         tilt += (i - (n - 1) / 2) * room[i]
@@ -142,13 +144,12 @@ def coarse_look(blocks: np.ndarray, joint: np.ndarray, room: np.ndarray) -> floa
     # The lag-1 autocorrelation (von Neumann's), less its standard error, gives the discount.
     roughness, allowance = steps / (2 * (n - 1) * variance), 1 / math.sqrt(n)
     kept = lesser((roughness + allowance) / greater(2 - roughness - allowance, _ROUNDING), 1.0)
-    longest, after, scores = longest_side(n), 0.0, room[n:]
-    for m in range(1, longest + 1):
-        after += room[np.uint64(n - m)] - total / n
-        scores[np.uint64(m)] = after
+    longest, scores = longest_side(n), room[n:]
+    running_sums(room[:longest], scores)
     best_bits: Any = 0  # Positive floats are in the order of their bits, whose maximum vectorises.
     for m in range(SHORTEST_BLOCKS, longest + 1):
-        after, size = scores[np.uint64(m)], float(np.int32(m))
+        size = float(np.int32(m))
+        after = scores[np.uint64(m)] - size * (total / n)
         scores[np.uint64(m)] = score = after * after * (n / variance) / (size * (n - size))
         best_bits = max(best_bits, np.float64(score).view(np.int64))
     for m in range(SHORTEST_BLOCKS, min(longest + 1, len(joint))):

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcpd._kernels.dependence import HORIZON, inflation, learn
 from streamcpd._kernels.jit import inlined, kernel, merged
-from streamcpd._kernels.robust import CLIP, clipped, deviation, level_and_spread
+from streamcpd._kernels.robust import CLIP, clipped, close_gaps, deviation, level_and_spread
 from streamcpd._kernels.window import Record
 
 # Between the steps of a staircase the residuals are tiny, and must not be magnified: their spread
@@ -107,12 +107,9 @@ def fit_feature(
         out[i] = _in_spreads(values[i], spread)
     if settled > known and spread > 0:
         # Gaps are closed up: filling them would look like dependence, or hide it.
-        series, count, old = np.empty(settled), 0, known
-        for i in range(settled):
-            series[count] = out[i]
-            count += not math.isnan(out[i])
-            old -= i < known and math.isnan(out[i])
-        learn(feature, series[:count], old)
+        series = np.empty(settled)
+        old = close_gaps(out[:known], series)
+        learn(feature, series[: old + close_gaps(out[known:settled], series[old:])], old)
     if feature.phi:
         _fit_filter(feature, values)
         wander = inflation(feature.phi, feature.share, np.int64(HORIZON))

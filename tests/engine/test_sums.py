@@ -40,7 +40,7 @@ def assert_sums_are_exact(monitor, metric):
         max_size=8,
     ),
     window=st.integers(10, 70),
-    features=st.integers(1, 6),
+    features=st.integers(1, 20),
     distance=st.sampled_from([*SCIPY_NAMES, "function"]),
     scale=st.sampled_from(["robust", None]),
 )
