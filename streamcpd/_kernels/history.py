@@ -10,7 +10,7 @@ import numpy as np
 
 BLOCK = 32  # Points that the coarse view takes as one.
 EPOCH = 64  # The habit keeps the largest move of each run of this many points...
-EPOCHS = 64  # ...for this many runs: 4,096 points.
+EPOCHS = 64  # ...for this many runs: 4,096 points. ``count_below`` needs a multiple of four.
 LONG_MEMORY = 2 * EPOCH * EPOCHS  # Points for which bursts and changes, being rare, are remembered.
 HABIT_BLOCKS = EPOCH * EPOCHS // BLOCK
 

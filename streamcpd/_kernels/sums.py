@@ -27,9 +27,12 @@ from streamcpd._kernels.window import (
 
 
 @inlined
-def padded(count: int, room: int) -> int:
-    """Round a loop's length up to whole vectors: a scalar remainder costs more than the rest."""
-    return min((count + 31) & ~31, room)
+def padded(count: int, room: int, multiple: int = 32) -> int:
+    """Round a loop's length up to whole vectors: a scalar remainder costs more than the rest.
+
+    ``multiple`` must be a power of two.
+    """
+    return min((count + multiple - 1) & -multiple, room)
 
 
 @inlined
@@ -80,7 +83,7 @@ def add_point(
         row, origin = points[0], points[0, i]  # On a line, distances are not worth storing.
     else:
         # What is left in the row beyond point i is read below, but counts as 0.
-        distance_row(state, points, matrix, i, min((i + RUN - 1) & -RUN, stop), row)
+        distance_row(state, points, matrix, i, padded(i, stop, RUN), row)
     cap = state.cap
     total = squares = capped_total = capped_squares = 0.0
     for j in range(stop):
