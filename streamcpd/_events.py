@@ -72,6 +72,10 @@ class ChangeEvent:
         "step"; "drift" if the level is moving gradually; "missing" if what changed is how often
         the leading feature has no value; "category" if that feature is not a number; "mix" if
         many features moved a little and none stands out. Then ``effect`` is over all of them.
+    is_return
+        The series is back where it was before its last reported change.
+    key
+        The series' name, from a ``Fleet`` or a long frame. Otherwise None.
     """
 
     index: int
@@ -85,10 +89,15 @@ class ChangeEvent:
     shape_only: bool = False
     direction: Direction | None = None
     pattern: Pattern = "step"
+    is_return: bool = False
+    key: Any = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as JSON-ready values, with dates and times in ISO 8601."""
-        return {
+        """Return the fields as JSON-ready values, with dates and times in ISO 8601.
+
+        ``key`` is there only if the event has one, so that it cannot overwrite a caller's own.
+        """
+        plain = {
             "index": self.index,
             "detected_index": self.detected_index,
             "time": _plain_time(self.time),
@@ -100,7 +109,11 @@ class ChangeEvent:
             "shape_only": self.shape_only,
             "direction": self.direction,
             "pattern": self.pattern,
+            "is_return": self.is_return,
         }
+        if self.key is not None:
+            plain["key"] = self.key
+        return plain
 
     def __str__(self) -> str:
         return sentence(self)
