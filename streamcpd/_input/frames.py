@@ -1,5 +1,6 @@
 """Take a batch apart, whatever holds it, without importing pandas or polars."""
 
+import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -16,15 +17,14 @@ def unpack(xs: Any, times: Any) -> tuple[Columns | np.ndarray | list[Any], np.nd
 
     Times not given come from a datetime index, or from a frame's only datetime column.
     """
-    if times is None and hasattr(xs, "iloc") and xs.index.dtype.kind == "M":
+    if times is None and hasattr(xs, "iloc") and _is_dated(xs.index):
         times = xs.index
-    if hasattr(xs, "columns") and hasattr(xs, "dtypes"):
-        if len({str(name) for name in xs.columns}) < len(xs.columns):
-            raise ValueError("the frame has two columns with the same name")
-        dated = [name for name in xs.columns if _is_dated(xs[name])]
+    if (columns := _frame_columns(xs)) is not None:
+        dated = [name for name, column in columns.items() if _is_dated(column)]
         if len(dated) == 1:
-            times = xs[dated[0]] if times is None else times
-        xs = {name: xs[name] for name in xs.columns if [name] != dated}
+            own_times = columns.pop(dated[0])
+            times = own_times if times is None else times
+        xs = columns
     if isinstance(xs, Mapping):
         xs, count = _columns(xs)
     else:
@@ -53,9 +53,58 @@ def as_rows(xs: Columns | np.ndarray | list[Any]) -> Iterable[Any]:
     return xs
 
 
+def series_name(xs: Any) -> str | None:
+    """The name of a pandas or polars Series, if it has one. It names the only feature."""
+    name = getattr(xs, "name", None)
+    if hasattr(xs, "columns") or not hasattr(xs, "dtype") or name is None:
+        return None
+    return str(name) or None
+
+
+def _frame_columns(xs: Any) -> dict[Any, Any] | None:
+    """Each column of a pandas, polars or pyarrow frame. None for anything else."""
+    if hasattr(xs, "column_names") and hasattr(xs, "schema"):
+        names = xs.column_names
+    elif hasattr(xs, "columns") and hasattr(xs, "dtypes"):
+        names = xs.columns
+    else:
+        return None
+    if len({str(name) for name in names}) < len(names):
+        raise ValueError("the frame has two columns with the same name")
+    return {name: xs[name] for name in names}
+
+
+def _type_name(column: Any) -> str:
+    if hasattr(column, "dtype"):
+        return str(column.dtype).lower()
+    return str(getattr(column, "type", ""))
+
+
 def _is_dated(column: Any) -> bool:
-    dtype = column.dtype
-    return getattr(dtype, "kind", "") == "M" or str(dtype).startswith("Date")
+    return _type_name(column).startswith(("date", "timestamp", "period["))
+
+
+def _is_categorical(column: Any) -> bool:
+    """In pandas or pyarrow. The categories of polars are always text."""
+    if hasattr(column, "to_pylist"):
+        return _type_name(column).startswith("dictionary")
+    return _type_name(column) == "category"
+
+
+def _categories(column: Any) -> np.ndarray:
+    """Categories as text, so that those written as numbers do not pass for quantities."""
+    if hasattr(column, "to_pylist"):
+        labels = [None if label is None else _category(label) for label in column.to_pylist()]
+        return np.array(labels, object)
+    coded = getattr(column, "array", column)
+    names = [*map(_category, coded.categories), None]  # The code of a gap is -1.
+    return np.array(names, object)[coded.codes]
+
+
+def _category(label: Any) -> Any:
+    if isinstance(label, numbers.Number):
+        return str(label)
+    return label
 
 
 def _columns(xs: Mapping[Any, Any]) -> tuple[Columns, int]:
@@ -72,6 +121,8 @@ def _sequence(values: Any, problem: str) -> np.ndarray | list[Any]:
         return values
     if isinstance(values, np.ma.MaskedArray):
         return np.ma.filled(values.astype(float), np.nan)
+    if not isinstance(values, np.ndarray) and _is_categorical(values):
+        return _categories(values)
     if hasattr(values, "__array__") and np.ndim(values):
         return np.asarray(values)
     if isinstance(values, str | bytes | np.ndarray) or not isinstance(values, Iterable):
@@ -81,8 +132,15 @@ def _sequence(values: Any, problem: str) -> np.ndarray | list[Any]:
 
 def _times(times: Any, count: int) -> np.ndarray:
     from_frame = hasattr(times, "to_numpy")
-    if getattr(getattr(times, "dtype", None), "time_zone", None):
+    dtype = getattr(times, "dtype", None)
+    if getattr(dtype, "time_zone", None):
         times = times.to_list()  # polars would drop the zone on the way to numpy.
+    elif getattr(getattr(times, "type", None), "tz", None):
+        times = times.to_pylist()  # So would pyarrow.
+    elif hasattr(dtype, "freq"):
+        times = getattr(times, "array", times).to_timestamp()  # A pandas period's first instant.
+    elif hasattr(dtype, "categories"):
+        times = np.asarray(times)
     times = _sequence(times, "times must be a sequence, one for each observation")
     if len(times) != count:
         raise ValueError(f"there are {count:,} observations but {len(times):,} times")
