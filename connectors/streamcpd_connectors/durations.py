@@ -2,7 +2,7 @@
 
 import re
 
-from streamcpd._seasons.period import duration_seconds
+from streamcpd._internals import duration_seconds
 
 NUMBER = r"[0-9]{1,11}(?:\.[0-9]+)?"
 

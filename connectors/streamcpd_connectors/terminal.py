@@ -18,7 +18,7 @@ def say(message: str) -> None:
 
 def load_kernels() -> None:
     """Load the engine's compiled code, and explain the wait if it has to be compiled first."""
-    from streamcpd._warm_up import warm_up
+    from streamcpd._internals import warm_up
 
     warm_up(lambda: say("compiling the detector for this machine; later runs start at once"))
     gc.freeze()  # What is loaded now stays, and need not be searched for garbage.

@@ -101,7 +101,7 @@ def given_settings(flags: Mapping[str, Any], config: Path | None) -> dict[str, A
 def _run(settings: Mapping[str, Any], shutdown: Any) -> None:
     import logging
 
-    from streamcpd._warm_up import warm_up
+    from streamcpd._internals import warm_up
     from streamcpd_connectors.cli.watches import key_watches
     from streamcpd_connectors.service.endpoints import Readiness, serve_endpoints
     from streamcpd_connectors.sinks.metrics import DEFAULT_MAX_SERIES, Metrics

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Mapping
 from typing import Any, Protocol
 from weakref import WeakSet
 
-from streamcpd._distances import VectorDistance, find_distance
+from streamcpd._internals import VectorDistance, find_distance
 from streamcpd_connectors.pipeline.preparation import Preparation
 from streamcpd_connectors.records.decoder import Decoder
 from streamcpd_connectors.records.formats import DOCUMENT_FORMATS

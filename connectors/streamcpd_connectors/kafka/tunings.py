@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import msgspec
 
 from streamcpd import Monitor
-from streamcpd._retune import NEEDS_FRESH_STATE, retuned
+from streamcpd._internals import NEEDS_FRESH_STATE, retuned
 from streamcpd_connectors.pipeline.watches import Watches
 
 # Format 1 wrote every setting as text, and not which of them the user had given.

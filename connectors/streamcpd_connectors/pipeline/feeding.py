@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from streamcpd import ChangeEvent, Monitor
-from streamcpd._input.frames import SHORT_LIST
+from streamcpd._internals import SHORT_LIST
 from streamcpd_connectors.pipeline.batch import Batch
 
 SHORT_RUN = 32

@@ -8,8 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from streamcpd import ChangeEvent, Monitor
-from streamcpd._distances import VectorDistance, find_distance
-from streamcpd._input.frames import SHORT_LIST
+from streamcpd._internals import SHORT_LIST, VectorDistance, find_distance
 from streamcpd_connectors.pipeline.batch import Batch
 from streamcpd_connectors.pipeline.feeding import Outcome, feed_batch, feed_points
 from streamcpd_connectors.pipeline.preparation import Preparation, Progress, Stored, split_offsets

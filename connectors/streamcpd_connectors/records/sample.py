@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from streamcpd._input.features import MAX_FEATURES
+from streamcpd._internals import MAX_FEATURES
 from streamcpd_connectors.records.rejection import Rejection
 
 # Epoch seconds, with the offset from UTC in seconds if the time was written with one.

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from streamcpd import ChangeEvent
-from streamcpd._sentence import what_moved
+from streamcpd._internals import what_moved
 from streamcpd_connectors.pipeline.batch import NO_KEY
 from streamcpd_connectors.pipeline.watches import Watches
 from streamcpd_connectors.terminal import printable

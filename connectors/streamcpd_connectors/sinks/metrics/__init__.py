@@ -18,7 +18,7 @@ from prometheus_client import (
 )
 
 from streamcpd import ChangeEvent, Monitor
-from streamcpd._events import Kind
+from streamcpd._internals import Kind
 from streamcpd_connectors.pipeline.watches import Watch, Watches
 from streamcpd_connectors.sinks.metrics.last_change import LastChange
 from streamcpd_connectors.sinks.metrics.series import SeriesCollector

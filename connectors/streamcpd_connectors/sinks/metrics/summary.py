@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamcpd import ChangeEvent
-from streamcpd._sentence import what_moved
+from streamcpd._internals import what_moved
 from streamcpd_connectors.pipeline.watches import Watch
 from streamcpd_connectors.records.keys import parse_key
 

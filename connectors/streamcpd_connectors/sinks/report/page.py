@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from streamcpd._sentence import what_moved
+from streamcpd._internals import what_moved
 from streamcpd_connectors.sinks.names import short_names
 from streamcpd_connectors.sinks.printing import counted, number_text, time_text
 from streamcpd_connectors.sinks.report.axis import ticks

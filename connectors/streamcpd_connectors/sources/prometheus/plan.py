@@ -5,8 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from streamcpd._seasons.period import read_period
-from streamcpd._seasons.season import Season
+from streamcpd._internals import Season, read_period
 from streamcpd_connectors.durations import duration_ms, expiry_ms
 from streamcpd_connectors.pipeline.runner import DEFAULT_MAX_KEYS
 from streamcpd_connectors.pipeline.watches import Watch
