@@ -71,7 +71,7 @@ class Settings:
             raise ValueError(
                 f"window ({settings.window}) must be at least twice min_size ({settings.min_size})"
             )
-        if settings.period is not None and not is_vector:
+        if settings.period not in (None, "auto") and not is_vector:
             raise ValueError("period needs numeric observations and a distance between vectors")
         return settings
 

@@ -60,7 +60,7 @@ class Stream:
             window, history = _before_features(settings)
         else:
             window, history, objects = *_fresh_arrays(settings, 0), Objects(distance)
-        season = None if settings.period is None else Season(settings.period)
+        season = None if settings.period in (None, "auto") else Season(settings.period)
         timeline = MarkedTimeline.empty(settings.window, BLOCK, history.outlook[0]["horizon"])
         return cls(settings, window, history, timeline, Features(), season, objects)
 
@@ -96,6 +96,7 @@ class Stream:
     def require_room(self, width: int) -> None:
         period, history = self.settings.period, self.history
         slots = MAX_SLOTS if isinstance(period, datetime.timedelta) else period or 0
+        slots = 0 if period == "auto" else slots
         longest = max(self.settings.window, LAPS * slots, history.blocks.shape[2])
         if width * max(longest, history.recent.shape[1]) > MAX_VALUES:
             raise ValueError(
@@ -134,10 +135,10 @@ class Stream:
 
 
 def _fresh_arrays(settings: Settings, width: int) -> tuple[Window, History]:
-    window = widened(empty_window(settings), width, seasonal=settings.period is not None)
+    window = widened(empty_window(settings), width, settings.period not in (None, "auto"))
     history = with_tracks(empty_history(settings), width if settings.is_vector else 1)
     share_among_tracks(history, settings)
-    history.outlook[0]["scans_from"] = 0 if settings.period is None else NEVER
+    history.outlook[0]["scans_from"] = 0 if settings.period in (None, "auto") else NEVER
     return window, history
 
 

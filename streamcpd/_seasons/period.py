@@ -16,10 +16,10 @@ _PART = rf"(\d+(?:\.\d+)?) ?({'|'.join(_SECONDS)}) ?"
 _EPOCH = datetime.datetime(1970, 1, 1)
 
 
-def read_period(period: Any) -> int | datetime.timedelta | None:
-    """Accept points (288 or "288") or a duration (a timedelta, "1d" or "1h30m")."""
-    if period is None:
-        return None
+def read_period(period: Any) -> Any:
+    """Accept "auto", points (288 or "288") or a duration (a timedelta, "1d" or "1h30m")."""
+    if period is None or (isinstance(period, str) and period == "auto"):
+        return period
     if isinstance(period, str):
         period = _from_text(period)
     if isinstance(period, np.timedelta64):
