@@ -19,7 +19,10 @@ ReportPath = Annotated[
 
 @dataclass(frozen=True)
 class Flag:
-    """An argument of the engine or a source. The default is only shown: they apply their own."""
+    """An argument of the engine or a source. The default is only shown: they apply their own.
+
+    One of type ``bool`` is a switch, and has no metavar.
+    """
 
     type: Any
     metavar: str
@@ -35,7 +38,7 @@ MONITOR_FLAGS = {
     "distance": Flag(str, "NAME", "euclidean", "Such as manhattan, cosine, gower or jaccard."),
     "scale": Flag(str, "robust|none", "robust", "Put the features on one scale, or not."),
     "dependence": Flag(str, "auto|none", "auto", "Allow for autocorrelation, or not."),
-    "period": Flag(str, "LENGTH", "none", "Season to remove: points (288) or a duration (1d)."),
+    "period": Flag(str, "LENGTH", "none", "Season: points (288), a duration (1d), or auto."),
     "min_effect": Flag(float, "SD", "0", "Drop changes below this many standard deviations."),
     "seed": Flag(int, "N", "0", "Seed of the few random choices."),
     "habit": Flag(str, "auto|none", "auto", "Judge a move by the series' usual ones, or not."),
@@ -96,8 +99,8 @@ def with_flags(flags: Mapping[str, Flag], into: str = "settings") -> Callable[[C
 def _parameter(name: str, flag: Flag) -> inspect.Parameter:
     option = typer.Option(
         f"--{name.replace('_', '-')}",
-        metavar=flag.metavar,
-        help=f"{flag.help}  [default: {flag.default}]",
+        metavar=flag.metavar or None,
+        help=flag.help if flag.type is bool else f"{flag.help}  [default: {flag.default}]",
         show_default=False,
     )
     annotation = Annotated[flag.type | None, option]  # type: ignore[name-defined]

@@ -18,9 +18,10 @@ METRICS_FLAGS = {
 _QUERY_FLAGS = {
     "query": Flag(list[str], "PROMQL", "none", "What to read from Prometheus; one watch for each."),
     "step": Flag(str, "DURATION", "1m", "Time between the query's points."),
-    "range": Flag(str, "DURATION", "1d, more with --period", "How much of the past to read."),
+    "range": Flag(str, "DURATION", "1d, more with a --period", "How much of the past to read."),
     "token_file": Flag(str, "FILE", "none", "Bearer token; or set STREAMCPD_PROMETHEUS_TOKEN."),
     "header": Flag(list[str], "'NAME: VALUE'|@FILE", "none", "Sent with each query; repeatable."),
+    "aws_region": Flag(str, "NAME", "the URL's", "Sign queries for Amazon's managed Prometheus."),
 }
 HISTORY_FLAGS = {
     **_QUERY_FLAGS,

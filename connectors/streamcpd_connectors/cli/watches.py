@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from streamcpd import Monitor
+from streamcpd_connectors.cli.incident_flags import incidents_are_on
 from streamcpd_connectors.cli.options import MONITOR_FLAGS, engine_arguments
 from streamcpd_connectors.pipeline.watches import Watch, Watches
 from streamcpd_connectors.service.settings import read_table
@@ -37,6 +38,8 @@ def key_watches(settings: Mapping[str, Any]) -> Watches:
 
 def _defaults(settings: Mapping[str, Any]) -> Watch:
     monitor = engine_arguments({name: settings[name] for name in MONITOR_FLAGS if name in settings})
+    if incidents_are_on(settings):
+        monitor.setdefault("period", "auto")
     Monitor(**monitor)  # Bad settings fail at start, not at the first point.
     reading = {name: settings[name] for name in _READING_TYPES if name in settings}
     return Watch(settings=monitor, reading=reading)

@@ -14,7 +14,8 @@ log = logging.getLogger(__name__)
 
 # Kubernetes sets these in every pod for each Service whose name starts with "streamcpd".
 _SERVICE_LINK = re.compile(r"(^|_)(SERVICE_(HOST|PORT)|PORT_\d+_(TCP|UDP))")
-_TYPE_NAMES = {int: "a whole number", float: "a number", str: "text"}
+_TYPE_NAMES = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
+_SWITCH = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
 
 def gather_settings(
@@ -83,7 +84,9 @@ def _convert(texts: list[str], kind: Any, origin: str) -> Any:
     if kind == list[str]:
         return texts
     try:
+        if kind is bool:
+            return _SWITCH[",".join(texts).strip().lower()]
         return kind(",".join(texts))
-    except ValueError:
+    except (ValueError, KeyError):
         # The value is not shown: it may be a secret under the wrong name.
         raise ValueError(f"{origin} must be {_TYPE_NAMES[kind]}") from None

@@ -12,6 +12,8 @@ from urllib.parse import parse_qsl, unquote
 
 import urllib3
 
+from streamcpd_connectors.sources.prometheus.signing import Signer, region_of
+
 _HEADER = re.compile(r"([\w!#$%&'*+.^`|~-]+):[ \t]*([!-~][ -~\t]*)", re.ASCII)
 # What each request sets for itself, and what the address bar of Prometheus's own page holds.
 _NOT_A_PARAMETER = re.compile(r"query|start|end|step|g\d+\..*")
@@ -29,6 +31,7 @@ class Access:
     ssl_certfile: str | None = None
     ssl_keyfile: str | None = None
     ssl_password: str | None = None
+    aws_region: str | None = None
 
     @classmethod
     def among(cls, settings: Mapping[str, Any]) -> Self:
@@ -61,9 +64,19 @@ class Access:
         headers.update(urllib3.HTTPHeaderDict(self._given_headers()))
         return headers
 
-    def without_secrets(self, text: str) -> str:
-        """For a server's own words, which may repeat what it was sent."""
-        sent = [value for name, value in self.headers().items() if name != "Accept-Encoding"]
+    def signer(self) -> Signer | None:
+        """A workspace's URL asks for signatures by itself, unless another login is given."""
+        if "Authorization" in self.headers():
+            if self.aws_region:
+                raise ValueError("--aws-region cannot be used with a token or a password")
+            return None
+        region = self.aws_region or region_of(self._url.host or "")
+        return Signer(region) if region else None
+
+    def without_secrets(self, text: str, headers: Mapping[str, str]) -> str:
+        """For a server's own words, which may repeat the ``headers`` that it was sent."""
+        public = ("Accept-Encoding", "Content-Type", "X-Amz-Date")
+        sent = [value for name, value in headers.items() if name not in public]
         secrets = {*sent, *(value.partition(" ")[2] for value in sent)}
         secrets.add(unquote((self._url.auth or "").partition(":")[2]))
         secrets.update(value for _, value in self.parameters)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain, repeat
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 import msgspec
 import urllib3
@@ -78,6 +78,7 @@ class Client:
         self._parameters = access.parameters
         self._pool = urllib3.PoolManager(timeout=_TIMEOUT, retries=False, ssl_context=access.tls())
         access.headers()  # A bad token or header fails at start.
+        self._signer = access.signer()
 
     def query_range(self, query: str, steps: range) -> Answer:
         fields = {
@@ -89,7 +90,8 @@ class Client:
         }
         if "timeout" not in dict(self._parameters):
             fields["timeout"] = f"{_QUERY_SECONDS}s"
-        response = self._send(list(fields.items()))
+        headers = self._access.headers()
+        response = self._send(list(fields.items()), headers)
         try:
             answer = msgspec.json.decode(response.data, type=Answer)
         except (ValueError, RecursionError):
@@ -99,22 +101,27 @@ class Client:
                 ) from None
             answer = Answer("unreadable")
         if response.status != 200 or answer.status != "success":
-            raise self._failure(response, answer)
+            raise self._failure(response, answer, headers)
         # Thanos leaves out a store that is over its limit, and calls the rest a success.
         if len(steps) > 1 and any(map(_TOO_MUCH.search, answer.warnings or ())):
             raise TooMuch(f"{self.address} left out some of the data")
         return answer
 
-    def _send(self, fields: list[tuple[str, str]]) -> urllib3.BaseHTTPResponse:
-        endpoint, headers = f"{self.address}/api/v1/query_range", self._access.headers()
-        url = f"{endpoint}?{urlencode(self._parameters + fields)}"
-        try:
-            if len(url) <= _LONGEST_URL:
-                return self._pool.request("GET", url, headers=headers)
-            # The user's parameters stay in the URL, where a gateway looks for them.
-            url = f"{endpoint}?{urlencode(self._parameters)}".removesuffix("?")
+    def _send(
+        self, fields: list[tuple[str, str]], headers: urllib3.HTTPHeaderDict
+    ) -> urllib3.BaseHTTPResponse:
+        method = "GET"
+        url = self._url(self._parameters + fields)
+        body = ""
+        if len(url) > _LONGEST_URL:
+            method = "POST"
+            url = self._url(self._parameters)  # They stay where a gateway looks for them.
+            body = urlencode(fields)
             headers["Content-Type"] = "application/x-www-form-urlencoded"
-            return self._pool.request("POST", url, body=urlencode(fields), headers=headers)
+        if self._signer:
+            self._signer.sign(method, url, body, headers)
+        try:
+            return self._pool.request(method, url, body=body or None, headers=headers)
         except urllib3.exceptions.HTTPError as error:
             cause = str(error.__cause__ or error)
             if "CERTIFICATE_VERIFY_FAILED" in cause:
@@ -123,12 +130,21 @@ class Client:
                 cause += "; it wants a client certificate that it trusts: see --ssl-certfile"
             raise Unavailable(f"cannot reach Prometheus at {self.address} ({cause})") from None
 
-    def _failure(self, response: urllib3.BaseHTTPResponse, answer: Answer) -> Exception:
+    def _url(self, parameters: list[tuple[str, str]]) -> str:
+        # A space must be %20 and not +, or Amazon would compute another signature.
+        encoded = urlencode(parameters, quote_via=quote)
+        return f"{self.address}/api/v1/query_range?{encoded}".removesuffix("?")
+
+    def _failure(
+        self, response: urllib3.BaseHTTPResponse, answer: Answer, sent: urllib3.HTTPHeaderDict
+    ) -> Exception:
         status = response.status
         said = f"{self.address} answered HTTP {status}"
         words = answer.error or _words(response.data)
-        reason = _shortened(self._access.without_secrets(words))
+        reason = _shortened(self._access.without_secrets(words, sent))
         with_reason = f"{said}: {reason}" if reason else said
+        if status in (401, 403) and self._signer:
+            return ValueError(f"{with_reason}: the AWS credentials need aps:QueryMetrics")
         if status in (401, 403):
             return ValueError(
                 f"{with_reason}: check STREAMCPD_PROMETHEUS_TOKEN, --token-file, --header, "

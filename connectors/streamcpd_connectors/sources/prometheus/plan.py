@@ -15,6 +15,9 @@ _DEFAULT_STEP = "1m"
 _DEFAULT_DELAY = "15s"  # A sample is stamped when its scrape starts, and that may take 10 s.
 _DEFAULT_EXPIRY = "30d"
 _CYCLES_TO_LEARN = 2  # Until it has seen this many, a monitor reports only plain steps.
+# With a season to find: two whole weeks and a day, which is also what Prometheus keeps by default.
+_HISTORY_FOR_SEASONS = 15 * _UNITS_MS["d"]
+_STEPS_FOR_SEASONS = (300, 50_000)  # Enough to learn from at a long step, and quick at a short one.
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,13 @@ class Plan:
     def of(cls, watch: Watch) -> Self:
         given = watch.reading
         step = duration_ms("--step", given.get("step", _DEFAULT_STEP))
-        lap, learning = _lap_and_learning(read_period(watch.settings.get("period")), step)
+        period = watch.settings.get("period")
+        lap, learning = _lap_and_learning(None if period == "auto" else read_period(period), step)
         # Once it knows the season, a monitor has still to learn what is usual beside it.
         length = learning + max(lap, _UNITS_MS["d"])
+        if period == "auto":
+            fewest, most = _STEPS_FOR_SEASONS
+            length = min(max(_HISTORY_FOR_SEASONS, fewest * step), most * step)
         if "range" in given:
             length = duration_ms("--range", given["range"], least=0)
         if (max_keys := given.get("max_keys", DEFAULT_MAX_KEYS)) < 1:
@@ -43,6 +50,14 @@ class Plan:
         delay = duration_ms("--delay", given.get("delay", _DEFAULT_DELAY), least=0)
         expiry = expiry_ms(given.get("expire_after", _DEFAULT_EXPIRY)) or math.inf
         return cls(step, length, "range" in given, learning, delay, expiry, max_keys)
+
+    def repeatable_start(self, now: int) -> int:
+        """The first step to read, moved back to a round time so that a restart reads the same past.
+
+        The further back it goes, the more restarts agree. It adds at most a quarter to the range.
+        """
+        grain = next((length for length in _UNITS_MS.values() if 4 * length <= self.range), 1)
+        return (now - self.range) // grain * grain // self.step * self.step
 
     def still_learning(self, history: int) -> str | None:
         """A warning, if this much of the past leaves the period unlearnt."""
