@@ -23,6 +23,13 @@ RECORD_FLAGS = {
     "exclude": Flag(list[str], "A,B", "none", "Fields to leave out."),
     "time": Flag(str, "FIELD", "the record's time stamp", "Field that holds the time."),
     "key": Flag(list[str], "A,B", "the record's key", "Fields that together name the series."),
+    "lateness": Flag(
+        str,
+        "DURATION|none",
+        "0; none for JSON and tables",
+        "Wait this long for late points.",
+    ),
+    "every": Flag(str, "DURATION", "none", "Records are raw events: watch buckets of this length."),
     **SERIES_FLAGS,
     "schema_registry": Flag(str, "URL", "none", "Where --format avro finds its schemas."),
     "schema_registry_username": Flag(

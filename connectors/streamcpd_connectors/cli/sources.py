@@ -48,6 +48,7 @@ def open_source(
     if is_url(location):
         return open_history(location, for_the_query(reading))
     refuse_flags(reading.keys() & HISTORY_FLAGS, "needs a Prometheus URL, like http://HOST:9090")
+    from streamcpd_connectors.pipeline.runner import DEFAULT_MAX_KEYS
     from streamcpd_connectors.sources.files import Request, read_batches
 
     if "schema_registry" in given:
@@ -60,6 +61,7 @@ def open_source(
         distance=given.get("distance"),
         local_times=local_times,
         records=record_settings(given),
+        max_keys=given.get("max_keys", DEFAULT_MAX_KEYS),
         **{name: given[name] for name in _TABLE_SETTINGS if name in given},
     )
     return read_batches(request, say)

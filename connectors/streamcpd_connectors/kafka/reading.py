@@ -1,12 +1,14 @@
 """How one topic's records are read. Its partitions share this, so the log says each thing once."""
 
 import logging
+import math
 from collections.abc import Container, Iterable, Mapping
 from typing import Any, Protocol
 from weakref import WeakSet
 
 from streamcpd._internals import VectorDistance, find_distance
 from streamcpd_connectors.pipeline.preparation import Preparation
+from streamcpd_connectors.pipeline.timeline import Timeline
 from streamcpd_connectors.records.decoder import Decoder
 from streamcpd_connectors.records.formats import DOCUMENT_FORMATS
 from streamcpd_connectors.records.notices import Notices
@@ -38,12 +40,25 @@ class Reading:
         numeric, *others = {isinstance(distance, VectorDistance) for distance in distances}
         if others:
             raise ValueError("on one topic, every watch's distance must take numbers, or none may")
+        if settings.every and not numeric:
+            raise ValueError("--every makes numbers, so it needs a distance that takes them")
         self._notices = Notices(say_to(logging.getLogger(__name__), f"{topic}: "))
         self._advice = _KEYING.get(settings.format, "have the producer key its records by series")
         self.decoder = Decoder(settings, numeric, self._notices)
         chooses = numeric and settings.format in DOCUMENT_FORMATS and not settings.columns
+        chooses = chooses and not settings.every  # A bucket has no row number.
         self.preparation = Preparation(settings, self._notices, row_numbers=chooses)
         self.partitions: WeakSet[_Holder] = WeakSet()
+
+    @property
+    def has_timeline(self) -> bool:
+        return self.decoder.settings.orders_points
+
+    def timeline(self, paced: bool = False, max_keys: float = math.inf) -> Timeline | None:
+        """A time stage for one partition, or None if its records are taken as they come."""
+        if not (paced or self.has_timeline):
+            return None
+        return Timeline(self.decoder.settings, self._notices, paced, max_keys)
 
     def note_new_series(self, key: str, point: Any, number: int) -> None:
         """Say what is watched if the decoder has not, and warn if another partition has it too."""

@@ -38,7 +38,7 @@ class Documents:
                 time = time, offset
         if not self._numeric and len(settings.columns) == 1:
             return key, time, _anything(fields.whole(document, settings.columns[0])), ()
-        if not point:
+        if not point and not settings.every:  # An event counts, whatever it holds.
             wanted = ", ".join(settings.columns) or "number that is not a time or an id"
             raise Rejection("wrong_shape", f"the object has no {wanted}")
         return key, time, point if self._numeric else _anything(point), texts

@@ -114,6 +114,8 @@ class FeatureChoice:
                     left_out[name] = NOT_ASKED
             elif names.names_time(name):
                 left_out[name] = A_TIME
+            elif settings.every and names.names_id(name):
+                left_out[name] = AN_ID  # Among raw events, an id need not rise.
         own = () if settings.columns else self._own
         candidates = [name for name in fields if name not in left_out and name not in own]
         if not metric:
@@ -152,7 +154,10 @@ class FeatureChoice:
             is_id = name in plan.ids or names.is_padded(str(fields[name]))
             reasons[name] = AN_ID if is_id else TEXT
         reasons |= plan.left_out
-        parts = {"watching" if first or metric else "also watching": [n for n in new if n in point]}
+        watched = [name for name in new if name in point]
+        if self._settings.every:
+            watched = described_buckets(watched, with_count=first or bool(metric))
+        parts = {"watching" if first or metric else "also watching": watched}
         if first and not metric:
             parts["time"] = [self._settings.time or "the record's time stamp"]
             parts["key"] = list(self._settings.key) or ["the record's key"]
@@ -161,6 +166,11 @@ class FeatureChoice:
         said = "; ".join(f"{label}: {listed(found, 20)}" for label, found in parts.items() if found)
         if said:
             self._notices.once("fields", f"{metric}: {said}" if metric else said, (metric, said))
+
+
+def described_buckets(fields: list[str], with_count: bool) -> list[str]:
+    """What ``--every`` watches, for the log."""
+    return ["count"] * with_count + [f"{name}.mean/p50/p99" for name in fields]
 
 
 def as_number(item: Any, what: str) -> float:

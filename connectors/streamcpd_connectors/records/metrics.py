@@ -20,6 +20,7 @@ MAX_KEY_LENGTH = 4096  # A Kubernetes pod's resource attributes alone can take 1
 class Metrics:
     def __init__(self, settings: RecordSettings, choice: FeatureChoice) -> None:
         self._choice, self._trusts_types = choice, AUTO in settings.counters
+        self._counts_events = bool(settings.every)
 
     def samples(self, metrics: Iterable[Metric | Rejection], time: float) -> list[Sample]:
         """``time`` is the record's own. A metric with nothing to watch gives no sample."""
@@ -44,7 +45,7 @@ class Metrics:
     def _sample(self, metric: Metric, time: float) -> Sample | None:
         key = _key(metric.name, tuple(metric.labels.items()))
         point, texts = self._choice.choose(flatten(metric.fields), metric.name)
-        if not point:
+        if not point and not self._counts_events:
             return None
         if self._trusts_types and metric.cumulative:
             point = {CUMULATIVE + name: value for name, value in point.items()}

@@ -5,7 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from streamcpd_connectors.records.formats import DOCUMENT_FORMATS, FORMATS
+from streamcpd_connectors.durations import duration_ms
+from streamcpd_connectors.records.formats import (
+    DOCUMENT_FORMATS,
+    FORMATS,
+    METRIC_FORMATS,
+    WHOLE_POINT_FORMATS,
+)
 from streamcpd_connectors.records.names import split_names
 from streamcpd_connectors.records.times import read_zone
 
@@ -29,6 +35,8 @@ class RecordSettings:
     schema_registry_cafile: str = ""
     schema_registry_certfile: str = ""
     schema_registry_keyfile: str = ""
+    lateness: str = ""
+    every: str = ""
 
     def __post_init__(self) -> None:
         self.format = self.format.strip().lower()
@@ -52,6 +60,21 @@ class RecordSettings:
                 if value and name.startswith("schema_registry_"):
                     raise ValueError(f"{name.replace('_', '-')} needs --schema-registry URL")
         self.zone: dt.tzinfo | None = read_zone(self.timezone) if self.timezone else None
+        self._read_durations()
+
+    def _read_durations(self) -> None:
+        lateness = self.lateness.strip().lower()
+        self.lateness_ms = 0
+        self.every_ms = duration_ms("--every", self.every.strip()) if self.every else 0
+        if lateness and lateness != NONE:
+            self.lateness_ms = duration_ms("--lateness", self.lateness.strip(), least=0)
+        if self.every and lateness == NONE:
+            raise ValueError("--every cannot go with --lateness none: a bucket must close")
+        if self.every and self.format in WHOLE_POINT_FORMATS:
+            raise ValueError(f"--every is for raw events, and {self.format} records are metrics")
+        is_asked = bool(lateness or self.every) or self.format in METRIC_FORMATS
+        # Whether samples go through the time stage.
+        self.orders_points = is_asked and lateness != NONE
 
     @cached_property
     def counter_names(self) -> tuple[str, ...]:
@@ -66,4 +89,5 @@ class RecordSettings:
         """The settings that decide what a series is, as text."""
         lists = ("columns", "exclude", "key", "counters")
         texts = {name: ",".join(getattr(self, name)) for name in lists}
-        return texts | {"format": self.format, "timezone": self.timezone}
+        every = f"{self.every_ms / 1000:.15g}s" if self.every_ms else ""
+        return texts | {"format": self.format, "timezone": self.timezone, "every": every}

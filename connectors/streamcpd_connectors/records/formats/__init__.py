@@ -14,6 +14,7 @@ from streamcpd_connectors.records.rejection import Rejection
 
 DOCUMENT_FORMATS = ("json", "avro")
 METRIC_FORMATS = ("telegraf", "influx", "otlp", "prometheus")
+WHOLE_POINT_FORMATS = ("otlp", "prometheus")  # Each of their samples is a whole measurement.
 NUMBER_FORMATS = ("double", "float", "long")
 FORMATS = (*DOCUMENT_FORMATS, *METRIC_FORMATS, *NUMBER_FORMATS)
 

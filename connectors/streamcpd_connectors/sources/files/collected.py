@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 import msgspec
-import numpy as np
 
-from streamcpd_connectors.pipeline.batch import Batch
 from streamcpd_connectors.records.decoder import MAX_BATCH_BYTES, Decoder
 from streamcpd_connectors.records.notices import Notices
 from streamcpd_connectors.records.rejection import Rejection
@@ -22,7 +20,10 @@ _LENGTH_BYTES = 4
 _Group = list[tuple[str, bytes]]
 
 
-def read_collected(chunks: Iterator[bytes], request: Request, notes: Notes) -> Iterator[Batch]:
+def read_collected(
+    chunks: Iterator[bytes], request: Request, notes: Notes
+) -> Iterator[list[Sample]]:
+    """Yield the samples of the records that have arrived together."""
     decoder = Decoder(request.records, request.shape == "numbers", Notices(notes.say))
     found = False
     for group in _records(chunks, request, notes):
@@ -36,18 +37,10 @@ def read_collected(chunks: Iterator[bytes], request: Request, notes: Notes) -> I
         decoder.review()
         if samples:
             found = True
-            yield _batch(samples)
+            yield samples
     decoder.review(ended=True)
     if not found:
         raise ValueError(f"it holds no {request.records.format} record with a number to watch")
-
-
-def _batch(samples: list[Sample]) -> Batch:
-    keys, seconds, points, _ = map(list, zip(*samples, strict=True))
-    # Whole seconds apart from their fraction, or the microseconds would be rounded twice.
-    fraction, whole = np.modf(np.array(seconds))
-    times = whole.astype("datetime64[s]") + np.rint(fraction * 1e6).astype("timedelta64[us]")
-    return Batch(points, times, True, keys)
 
 
 def _records(chunks: Iterator[bytes], request: Request, notes: Notes) -> Iterator[_Group]:

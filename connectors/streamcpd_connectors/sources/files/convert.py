@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from streamcpd_connectors.pipeline.batch import NO_KEY, Batch
-from streamcpd_connectors.records.features import TEXT
+from streamcpd_connectors.records.features import TEXT, described_buckets
 from streamcpd_connectors.records.keys import key_of_fields
 from streamcpd_connectors.records.notices import listed
 from streamcpd_connectors.records.numbers import is_missing
@@ -80,7 +80,7 @@ class Converter:
     def check_watched(self) -> None:
         """Refuse a table in which nothing can be watched."""
         layout = self.layout
-        if not layout.numeric and not layout.textual:
+        if not (layout.numeric or layout.textual or self.request.records.every):
             needed = "lists or text" if self.request.whole_cells else "numbers"
             hint = "; --distance gower watches text" if TEXT in layout.left_out.values() else ""
             found = self._reasons(layout.left_out) or "nothing but the time and the key"
@@ -174,6 +174,8 @@ class Converter:
         units = {name: f" ({column.unit})" for name, column in self.numbers.items() if column.unit}
         watched = [name + units.get(name, "") for name in new if name not in layout.left_out]
         left_out = [name for name in layout.left_out if name in new or not self.announced]
+        if self.request.records.every:
+            watched = described_buckets(watched, with_count=not self.announced)
         parts = {"also watching" if self.announced else "watching": listed(watched, 20)}
         if not self.announced:
             time = layout.time and " and ".join(filter(None, (layout.time.name, layout.time.clock)))

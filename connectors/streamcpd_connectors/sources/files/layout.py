@@ -42,9 +42,10 @@ class Layout:
         self.counters = [name for name in names if naming.any_named([name], counters)]
         free = [name for name in names if name not in spoken_for and name not in self.counters]
         named = request.time
+        has_features = bool(self.wanted or self.counters or request.records.every)
         if named is not None and named.lower() == "none" and named not in names:
             self.time = None
-        elif named is not None or self.wanted or self.counters or len(free) > 1:
+        elif named is not None or len(free) > 1 or has_features:
             self.time = find_time(first, free, named and _find(named, names, "--time"))
         else:
             self.time = None
@@ -64,7 +65,7 @@ class Layout:
                 self.left_out[name] = reason
         numbering = [name for name in new if self.left_out.get(name) == ROW_NUMBER]
         doubtful = [name for name in new if self.left_out.get(name) == A_TIME] + numbering
-        if doubtful and not self.numeric and not self.textual:
+        if doubtful and not (self.numeric or self.textual or self.request.records.every):
             self.numeric.append(doubtful[-1])  # With nothing else to watch, it must be the data.
             del self.left_out[doubtful[-1]]
         self.row_number = self.row_number or next(filter(self.left_out.get, numbering), None)
@@ -100,6 +101,8 @@ class Layout:
         values = rough_numbers(cells)
         if not naming.names_counter(name) and _counts_rows(name, values):
             return ROW_NUMBER
+        if self.request.records.every and naming.names_id(name):
+            return AN_ID
         if not isinstance(cells, np.ndarray) and self.request.shape == "numbers":
             if typed:
                 is_id = naming.names_id(name) or any(map(naming.is_padded, sample(cells)))

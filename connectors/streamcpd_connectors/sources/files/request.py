@@ -1,5 +1,7 @@
 """What the user asked to read."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -28,6 +30,7 @@ class Request:
 
     ``columns``, ``exclude`` and ``key`` are as typed, since a column's name may hold a comma.
     ``local_times`` asks for the offsets from UTC that the times are written with.
+    ``left_out`` is where the reader counts the points that the time stage leaves out, by reason.
     """
 
     path: str
@@ -42,11 +45,15 @@ class Request:
     distance: str | None = None
     local_times: bool = False
     records: RecordSettings = field(default_factory=RecordSettings)
+    max_keys: float = math.inf
+    left_out: Counter[str] = field(default_factory=Counter)
 
     def __post_init__(self) -> None:
         for name in ("decimal", "dates", "sheet"):
             if getattr(self, name) and self.records.format not in DOCUMENT_FORMATS:
                 raise ValueError(f"--{name} is for tables, not --format {self.records.format}")
+        if self.records.every and self.shape != "numbers":
+            raise ValueError(f"--every makes numbers, which --distance {self.distance} is not for")
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"--decimal must be '.' or ',', not {self.decimal!r}")
         if self.dates not in (None, DAY_FIRST, MONTH_FIRST):

@@ -7,11 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from streamcpd_connectors.pipeline.batch import NO_KEY, Batch
+from streamcpd_connectors.pipeline.timeline import Timeline
+from streamcpd_connectors.pipeline.timeline.batches import batch_of, in_order, through
+from streamcpd_connectors.pipeline.timeline.left_out import in_words
 from streamcpd_connectors.records.features import TEXT, suggestion
 from streamcpd_connectors.records.formats import METRIC_FORMATS
 from streamcpd_connectors.records.keys import parse_key
 from streamcpd_connectors.records.names import any_named
-from streamcpd_connectors.records.notices import listed
+from streamcpd_connectors.records.notices import Notices, listed
 from streamcpd_connectors.records.rejection import Rejection
 from streamcpd_connectors.sources.files.block import Block, Notes
 from streamcpd_connectors.sources.files.collected import read_collected
@@ -26,23 +29,44 @@ from streamcpd_connectors.sources.files.request import STDIN, Request
 def read_batches(request: Request, say: Callable[[str], None]) -> Iterator[Batch]:
     """Yield the points in time order. Notes and warnings for the user go to ``say``."""
     notes = Notes(say)
-    is_collected = request.records.format in METRIC_FORMATS
-    batches = (_collected if is_collected else _in_time_order)(request, notes)
+    timeline = None
+    if request.records.orders_points:
+        timeline = Timeline(request.records, Notices(say), max_keys=request.max_keys)
+    if request.records.format in METRIC_FORMATS:
+        batches = _collected(request, notes, timeline)
+    else:
+        batches = _in_time_order(request, notes)
+        if timeline:
+            flag = "--every" if request.records.every else "--lateness"
+            batches = through(timeline, batches, flag)
+    if timeline:
+        batches = _counting(batches, timeline, request)
     try:
         yield from gathered(batches) if _is_file(request) else batches  # A pipe must not wait.
     except (ValueError, Rejection) as error:
         name = "standard input" if request.path == STDIN else request.path
         raise ValueError(f"{name}: {error}") from None
     notes.sum_up()
+    if request.left_out:
+        say(f"note: points left out: {in_words(request.left_out)}")
+
+
+def _counting(batches: Iterator[Batch], timeline: Timeline, request: Request) -> Iterator[Batch]:
+    for batch in batches:
+        request.left_out.update(timeline.take_left_out())
+        if len(batch):
+            yield batch
+    request.left_out.update(timeline.take_left_out())
 
 
 def _is_file(request: Request) -> bool:
     return request.path != STDIN and Path(request.path).is_file()
 
 
-def _collected(request: Request, notes: Notes) -> Iterator[Batch]:
+def _collected(request: Request, notes: Notes, timeline: Timeline | None) -> Iterator[Batch]:
     with opened(request) as (chunks, _):
-        yield from read_collected(chunks, request, notes)
+        groups = read_collected(chunks, request, notes)
+        yield from map(batch_of, in_order(timeline, groups) if timeline else groups)
 
 
 def _in_time_order(request: Request, notes: Notes) -> Iterator[Batch]:
@@ -60,7 +84,7 @@ def _in_time_order(request: Request, notes: Notes) -> Iterator[Batch]:
         notes.say("note: the newest row is first: reading to the end, and counting from the oldest")
         yield from oldest_first(converted)
     else:
-        if not converter.layout.key:
+        if not converter.layout.key and not request.records.orders_points:
             _remark_on_order(opening, converter, notes)
         yield from converted
     converter.check_watched()

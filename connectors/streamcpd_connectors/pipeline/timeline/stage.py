@@ -1,0 +1,331 @@
+"""Holds each series' samples until their time is complete, and passes them on in order.
+
+A slot is freed by its own series' clock, or by the stream's, which all series move: so a series
+that stops is not left holding points, and gets its empty buckets. What comes out depends only on
+the calls that were made, never on the time of day, so a replay gives the same points.
+"""
+
+import heapq
+import math
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable
+from operator import attrgetter
+
+import msgspec
+
+from streamcpd_connectors.pipeline.timeline.buckets import Buckets
+from streamcpd_connectors.pipeline.timeline.left_out import AHEAD, LATE, REPEATED, LeftOut
+from streamcpd_connectors.pipeline.timeline.points import MARK_EVERY, Points
+from streamcpd_connectors.pipeline.timeline.state import NEVER, VERSION, Clock, Series, Slot, State
+from streamcpd_connectors.records.formats import WHOLE_POINT_FORMATS
+from streamcpd_connectors.records.notices import Notices
+from streamcpd_connectors.records.rejection import Rejection
+from streamcpd_connectors.records.sample import Sample
+from streamcpd_connectors.records.settings import RecordSettings
+
+MOST_HELD = 10_000  # Slots of one series. Beyond that the oldest goes on early.
+# So many late stamps in a row mean that a clock was set back. A backlog that is drained between
+# two live points is shorter, and a resend meets several marks on the way.
+SET_BACK_AFTER = 4 * MARK_EVERY
+
+# Fewer will do if they outnumber all that came before, or if they come at the pace of the stream's
+# clock, which no backlog does.
+_FEWEST_TO_SET_BACK = 8
+_PACE_WEIGHT = 1 / 8
+_AT = attrgetter("at")
+
+
+class Timeline:
+    """Each method that returns samples returns those that are now due, of any series.
+
+    ``paced`` says that only ``advance`` tells the time. ``max_keys`` caps the series.
+    """
+
+    def __init__(
+        self,
+        settings: RecordSettings,
+        notices: Notices,
+        paced: bool = False,
+        max_keys: float = math.inf,
+    ) -> None:
+        self._lateness = settings.lateness_ms / 1000
+        in_pieces = settings.format not in WHOLE_POINT_FORMATS
+        self._slots: Points | Buckets = Points(self._lateness, in_pieces)
+        if settings.every_ms:
+            self._slots = Buckets(self._lateness, settings.every_ms)
+        self._every = settings.every_ms
+        self._keeps_all = not settings.orders_points
+        self._paced = paced
+        self._max_keys = max_keys
+        self._notices = notices
+        self._left_out = LeftOut(notices)
+        self._state = State(VERSION, Clock(), {})
+        self._queue: list[tuple[float, str]] = []  # A heap of each series' due; some are outdated.
+        self._ended = NEVER
+        self._ready: list[Sample] = []
+
+    @property
+    def waits(self) -> bool:
+        """Whether the passing of time could free anything."""
+        return bool(self._queue)
+
+    def take(self, samples: Iterable[Sample]) -> list[Sample]:
+        """Raise a ``Rejection``, with the samples that are due, if a series is one too many."""
+        known = self._state.series
+        refused = False
+        for sample in samples:
+            key, time = sample[0], sample[1]
+            seconds = time[0] if isinstance(time, tuple) else time
+            series = known.get(key)
+            if seconds != seconds:
+                self._take_untimed(sample)
+            elif series is not None:
+                self._take(series, sample, seconds)
+            elif len(known) < self._max_keys:
+                series = known[key] = Series(Clock())
+                self._take(series, sample, seconds)
+            else:
+                refused = True
+        if refused:
+            detail = f"more than {self._max_keys:,} series: raise --max-keys"
+            raise Rejection("too_many_keys", detail, self._hand_over())
+        return self._hand_over()
+
+    def idle(self, seconds: float) -> list[Sample]:
+        """So much real time has passed with nothing to read."""
+        clock = self._state.clock
+        if clock.now == -math.inf and clock.leap < NEVER:  # No other stamp has disputed it.
+            clock.now = clock.leap
+        return self.advance(clock.now + seconds)
+
+    def advance(self, time: float) -> list[Sample]:
+        """Nothing older than this time, less the lateness, is still to come."""
+        clock = self._state.clock
+        clock.now = max(clock.now, time)
+        self._free_by_stream()
+        return self._hand_over()
+
+    def finish(self) -> list[Sample]:
+        """The input has ended."""
+        state = self._state
+        self._ended = max((series.clock.now for series in state.series.values()), default=NEVER)
+        for key, series in state.series.items():
+            self._give_up_behind(key, series)
+            end = series.clock.now if series.lag else max(series.clock.now, state.clock.now)
+            self._free(key, series, self._slots.ripe_at(end))
+            self._free_held(key, series)
+        self._queue = []
+        return sorted(self._hand_over(), key=_seconds_and_key)
+
+    def forget(self, key: str) -> None:
+        self._state.series.pop(key, None)
+
+    def take_left_out(self) -> Counter[str]:
+        """How many samples were left out since the last call, by reason."""
+        return self._left_out.take()
+
+    def to_bytes(self) -> bytes:
+        return msgspec.msgpack.encode(self._state)
+
+    def load(self, data: bytes) -> None:
+        """Go on from what ``to_bytes`` gave. The lateness may have changed since."""
+        try:
+            state = msgspec.msgpack.decode(data, type=State)
+        except msgspec.DecodeError as error:
+            raise ValueError(f"the held points are damaged ({error})") from None
+        if state.version > VERSION:
+            raise ValueError(f"a newer streamcpd saved the held points (format {state.version})")
+        self._state = state
+        self._rebuild_queue()
+
+    def _take(self, series: Series, sample: Sample, seconds: float) -> None:
+        key, slots, state = sample[0], self._slots, self._state
+        at = slots.slot_of(seconds)
+        if self._keeps_all:
+            self._keep(series, sample, at)
+            return
+        if at <= series.taken or (slots.ripe_at(at) <= series.clock.now and not self._paced):
+            self._take_late(series, sample, at)
+            return
+        if self._put(key, series, series.held, at, sample):
+            series.used += 1
+        state.began = min(state.began, seconds)
+        if seconds > series.clock.now:
+            self._move_clocks(key, series, seconds)
+        if not self._paced:
+            self._note_lag(series, seconds)
+            self._free(key, series, series.clock.now)
+        if len(series.held) > MOST_HELD:
+            self._notices.once("held", f"warning: --lateness holds {MOST_HELD:,} points at most")
+            self._pass_on(key, series, series.held[0].at)
+        self._schedule(key, series)
+
+    def _keep(self, series: Series, sample: Sample, at: float) -> None:
+        """Put a point in order, but join it to none and never leave it out."""
+        slot = Slot(at)
+        self._slots.add(series, slot, sample)
+        series.held.insert(bisect_left(series.held, math.nextafter(at, NEVER), key=_AT), slot)
+        if len(series.held) > MOST_HELD:
+            self._pass_on(sample[0], series, series.held[0].at)
+        self._schedule(sample[0], series)
+
+    def _take_untimed(self, sample: Sample) -> None:
+        if isinstance(self._slots, Points):
+            self._ready.append(sample)
+        else:
+            self._notices.once("untimed", "warning: --every leaves out the events with no time")
+
+    def _put(self, key: str, series: Series, slots: list[Slot], at: float, sample: Sample) -> bool:
+        """Add the sample to its slot among these. Return whether it had anything new."""
+        place = len(slots) - 1
+        if place < 0 or slots[place].at != at:
+            place = bisect_left(slots, at, key=_AT)
+            if place == len(slots) or slots[place].at != at:
+                slots.insert(place, Slot(at))
+        if not self._slots.add(series, slots[place], sample):
+            self._left_out.count(key, series, REPEATED)
+            return False
+        slots[place].samples += 1
+        return True
+
+    def _move_clocks(self, key: str, series: Series, seconds: float) -> None:
+        own, stream, slots = series.clock, self._state.clock, self._slots
+        before = own.now
+        reach = slots.reach(series)
+        if not self._paced:
+            stream.see(seconds, reach, slots.support)
+        if before == -math.inf or seconds <= stream.now - series.lag + reach:
+            own.see(seconds, NEVER, slots.support)  # It is the first, or others bear it out.
+        else:
+            leap = own.leap
+            own.see(seconds, reach, slots.support)
+            if own.now >= leap > stream.now + reach and not self._paced:
+                series.resumes_at = slots.slot_of(leap)
+        if before > -math.inf and own.now > before:
+            self._note_step(series, own.now - before)
+            self._give_up_behind(key, series)
+            while own.leap == NEVER and series.held[-1].at > own.now + reach and not self._paced:
+                stray = series.held.pop()
+                series.used -= stray.samples
+                self._left_out.count(key, series, AHEAD, stray.samples)
+        if not self._paced:
+            self._free_by_stream()
+
+    def _note_step(self, series: Series, step: float) -> None:
+        if series.pace:  # One gap must not make the next stray stamp believable.
+            series.pace += (min(step, 4 * series.pace) - series.pace) * _PACE_WEIGHT
+        else:
+            series.pace = step
+
+    def _note_lag(self, series: Series, seconds: float) -> None:
+        """A series that runs behind the others is not hurried by their clock."""
+        now = self._state.clock.now
+        if series.lag or now - seconds > self._lateness + self._slots.patience(series):
+            series.lag = max(now - series.clock.now, 0.0)
+
+    def _take_late(self, series: Series, sample: Sample, at: float) -> None:
+        key, stream = sample[0], self._state.clock
+        if self._slots.note_late(series, at, sample[2]):
+            self._give_up_behind(key, series, REPEATED)
+            self._left_out.count(key, series, REPEATED)
+            return
+        if not series.behind:
+            series.behind_since = stream.now
+        self._put(key, series, series.behind, at, sample)
+        if series.passed and not (series.empty or self._paced) and self._every:
+            series.lag = max(stream.now - series.clock.now, 0.0)  # It is late, but not silent.
+        stamps = len(series.behind)
+        if at < series.behind[-1].at:  # A clock that was set back runs forwards again.
+            if stamps > 2 * SET_BACK_AFTER:
+                self._give_up_behind(key, series)
+            return
+        span = series.behind[-1].at - series.behind[0].at
+        in_real_time = stream.now - series.behind_since >= span / 2
+        is_evident = in_real_time or stamps > series.passed + len(series.held)
+        if stamps >= (_FEWEST_TO_SET_BACK if is_evident else SET_BACK_AFTER):
+            self._set_back(key, series)
+
+    def _give_up_behind(self, key: str, series: Series, reason: str = LATE) -> None:
+        if series.behind:
+            self._left_out.count(key, series, reason, sum(slot.samples for slot in series.behind))
+            series.behind = []
+
+    def _set_back(self, key: str, series: Series) -> None:
+        """Go on from the late samples, none of which is lost."""
+        name = f"the series {key}" if key else "the series"
+        self._notices.once("set back", f"note: the clock of {name} was set back; following it", key)
+        self._free_held(key, series)
+        series.held = series.behind
+        series.behind = []
+        series.taken = series.resumes_at = -math.inf
+        series.clock = Clock(series.held[-1].at)
+        stream = self._state.clock
+        if not self._paced:
+            if stream.now == series.behind_since and not series.lag:  # No other series moves it.
+                self._state.clock = Clock(series.clock.now)
+            self._note_lag(series, series.clock.now)
+            self._free(key, series, series.clock.now)
+        self._schedule(key, series)
+
+    def _free(self, key: str, series: Series, now: float) -> None:
+        """Pass on the series' slots that are ripe at this time, or whole."""
+        slots = self._slots
+        while (at := slots.next_at(series)) <= now:
+            if slots.ripe_at(at) > now and not slots.is_whole(series):
+                break
+            self._pass_on(key, series, at)
+
+    def _free_held(self, key: str, series: Series) -> None:
+        while series.held:
+            self._pass_on(key, series, series.held[0].at)
+
+    def _free_by_stream(self) -> None:
+        queue, now = self._queue, self._state.clock.now
+        while queue and queue[0][0] <= now:
+            due, key = heapq.heappop(queue)
+            series = self._state.series.get(key)
+            if series is not None and series.due == due:
+                series.due = NEVER
+                if (at := self._slots.next_at(series)) < NEVER and self._due(series, at) <= now:
+                    self._pass_on(key, series, at)
+                self._schedule(key, series)
+                queue = self._queue
+
+    def _pass_on(self, key: str, series: Series, at: float) -> None:
+        slots = self._slots
+        slot = series.held.pop(0) if series.held and series.held[0].at == at else Slot(at)
+        sample = slots.close(key, series, slot)
+        if isinstance(slots, Buckets) and slots.is_cut_short(slot, self._state, self._ended):
+            sample[2]["count"] = None
+        series.taken = at
+        series.passed += 1
+        self._ready.append(sample)
+
+    def _due(self, series: Series, at: float) -> float:
+        if self._paced:
+            return self._slots.ripe_at(at)
+        return self._slots.ripe_at(at) + self._slots.patience(series) + series.lag
+
+    def _schedule(self, key: str, series: Series) -> None:
+        """An entry that comes up too soon does no harm, so only an earlier one replaces it."""
+        at = self._slots.next_at(series)
+        if at < NEVER and (due := self._due(series, at)) < series.due:
+            series.due = due
+            heapq.heappush(self._queue, (due, key))
+            if len(self._queue) > 2 * len(self._state.series) + MARK_EVERY:
+                self._rebuild_queue()
+
+    def _rebuild_queue(self) -> None:
+        known = self._state.series
+        self._queue = sorted((each.due, key) for key, each in known.items() if each.due < NEVER)
+
+    def _hand_over(self) -> list[Sample]:
+        ready = self._ready
+        self._ready = []
+        return ready
+
+
+def _seconds_and_key(sample: Sample) -> tuple[float, str]:
+    key, time = sample[0], sample[1]
+    return time[0] if isinstance(time, tuple) else time, key
