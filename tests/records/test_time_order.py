@@ -184,15 +184,6 @@ def test_series_beyond_the_cap_are_refused_and_the_others_go_on():
     assert len(timeline.take([("b", 0.0, 2.0, ())])) == 1
 
 
-@pytest.mark.parametrize("format_name", ["json", "telegraf"])
-def test_when_paced_an_input_that_is_hours_ahead_waits_for_the_slowest(format_name):
-    stage = Stage(paced=True, format=format_name)
-    assert stage.take(*rows(range(1, 1000, 2)), *rows(range(0, 10, 2))) == []
-    assert stage.advance(75) == rows(range(8))
-    stage.take(*rows(range(10, 1000, 2)))
-    assert stage.advance(10_000) == rows(range(8, 1000))
-
-
 def test_saved_state_of_a_later_format_or_with_damage_is_refused():
     timeline = through(rows(range(5))).timeline
     saved = timeline.to_bytes()

@@ -9,9 +9,9 @@ from support.collectors import START
 class Stage:
     """Times are in seconds from START, going in and coming out."""
 
-    def __init__(self, paced=False, **settings):
+    def __init__(self, **settings):
         self.said, self.out = [], []
-        self._made_with = RecordSettings(**settings), Notices(self.said.append), paced
+        self._made_with = RecordSettings(**settings), Notices(self.said.append)
         self.timeline = Timeline(*self._made_with)
 
     def take(self, *rows):
@@ -21,9 +21,6 @@ class Stage:
 
     def idle(self, seconds):
         return self._kept(self.timeline.idle(seconds))
-
-    def advance(self, time):
-        return self._kept(self.timeline.advance(START + time))
 
     def finish(self):
         self._kept(self.timeline.finish())

@@ -11,7 +11,9 @@ from streamcpd_connectors.pipeline.preparation import Preparation
 from streamcpd_connectors.pipeline.timeline import Timeline
 from streamcpd_connectors.records.decoder import Decoder
 from streamcpd_connectors.records.formats import DOCUMENT_FORMATS
+from streamcpd_connectors.records.keys import parse_key, series_key
 from streamcpd_connectors.records.notices import Notices
+from streamcpd_connectors.records.secrets import without_secrets
 from streamcpd_connectors.records.settings import RecordSettings
 from streamcpd_connectors.service.log import say_to
 
@@ -54,11 +56,18 @@ class Reading:
     def has_timeline(self) -> bool:
         return self.decoder.settings.orders_points
 
-    def timeline(self, paced: bool = False, max_keys: float = math.inf) -> Timeline | None:
+    def timeline(self, max_keys: float = math.inf) -> Timeline | None:
         """A time stage for one partition, or None if its records are taken as they come."""
-        if not (paced or self.has_timeline):
+        if not self.has_timeline:
             return None
-        return Timeline(self.decoder.settings, self._notices, paced, max_keys)
+        return Timeline(self.decoder.settings, self._notices, max_keys)
+
+    def current_key(self, saved_key: str) -> str:
+        """The key that a saved series has now. Earlier releases kept secrets in OTLP's."""
+        if self.decoder.settings.format != "otlp":
+            return saved_key
+        name, labels = parse_key(saved_key)
+        return series_key(name, without_secrets(labels)) if labels else saved_key
 
     def note_new_series(self, key: str, point: Any, number: int) -> None:
         """Say what is watched if the decoder has not, and warn if another partition has it too."""

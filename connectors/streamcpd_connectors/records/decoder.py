@@ -29,6 +29,8 @@ _KEY, _VALUE, _STAMP = attrgetter("key"), attrgetter("value"), attrgetter("times
 _CONNECT_KEY = b'{"schema":'
 _FORMAT_MARKS = frozenset(["fields", "labels", "metrics", "resourceMetrics", "resource_metrics"])
 
+Headers = Sequence[tuple[str, bytes | None]]
+
 
 class Numbers(NamedTuple):
     """Records that hold one number each, as columns."""
@@ -79,7 +81,9 @@ class Decoder:
         else:
             self._read = partial(binary.read, settings.format)
 
-    def decode(self, key: bytes | None, value: bytes | None, stamp_ms: float) -> Sequence[Sample]:
+    def decode(
+        self, key: bytes | None, value: bytes | None, stamp_ms: float, headers: Headers = ()
+    ) -> Sequence[Sample]:
         """``stamp_ms`` is the record's own time stamp. May raise ``RegistryUnavailable``."""
         if value is None:
             raise Rejection("tombstone", "the record has no value")

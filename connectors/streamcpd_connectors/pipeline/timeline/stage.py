@@ -39,25 +39,22 @@ _AT = attrgetter("at")
 class Timeline:
     """Each method that returns samples returns those that are now due, of any series.
 
-    ``paced`` says that only ``advance`` tells the time. ``max_keys`` caps the series.
+    ``max_keys`` caps the series.
     """
 
     def __init__(
         self,
         settings: RecordSettings,
         notices: Notices,
-        paced: bool = False,
         max_keys: float = math.inf,
     ) -> None:
+        self.settings = settings
+        self.max_keys = max_keys
         self._lateness = settings.lateness_ms / 1000
         in_pieces = settings.format not in WHOLE_POINT_FORMATS
         self._slots: Points | Buckets = Points(self._lateness, in_pieces)
         if settings.every_ms:
             self._slots = Buckets(self._lateness, settings.every_ms)
-        self._every = settings.every_ms
-        self._keeps_all = not settings.orders_points
-        self._paced = paced
-        self._max_keys = max_keys
         self._notices = notices
         self._left_out = LeftOut(notices)
         self._state = State(VERSION, Clock(), {})
@@ -82,13 +79,13 @@ class Timeline:
                 self._take_untimed(sample)
             elif series is not None:
                 self._take(series, sample, seconds)
-            elif len(known) < self._max_keys:
+            elif len(known) < self.max_keys:
                 series = known[key] = Series(Clock())
                 self._take(series, sample, seconds)
             else:
                 refused = True
         if refused:
-            detail = f"more than {self._max_keys:,} series: raise --max-keys"
+            detail = f"more than {self.max_keys:,} series: raise --max-keys"
             raise Rejection("too_many_keys", detail, self._hand_over())
         return self._hand_over()
 
@@ -97,12 +94,7 @@ class Timeline:
         clock = self._state.clock
         if clock.now == -math.inf and clock.leap < NEVER:  # No other stamp has disputed it.
             clock.now = clock.leap
-        return self.advance(clock.now + seconds)
-
-    def advance(self, time: float) -> list[Sample]:
-        """Nothing older than this time, less the lateness, is still to come."""
-        clock = self._state.clock
-        clock.now = max(clock.now, time)
+        clock.now += seconds
         self._free_by_stream()
         return self._hand_over()
 
@@ -137,15 +129,15 @@ class Timeline:
         if state.version > VERSION:
             raise ValueError(f"a newer streamcpd saved the held points (format {state.version})")
         self._state = state
-        self._rebuild_queue()
+        self._queue = []
+        for key, series in state.series.items():
+            series.due = NEVER
+            self._schedule(key, series)
 
     def _take(self, series: Series, sample: Sample, seconds: float) -> None:
         key, slots, state = sample[0], self._slots, self._state
         at = slots.slot_of(seconds)
-        if self._keeps_all:
-            self._keep(series, sample, at)
-            return
-        if at <= series.taken or (slots.ripe_at(at) <= series.clock.now and not self._paced):
+        if at <= series.taken or slots.ripe_at(at) <= series.clock.now:
             self._take_late(series, sample, at)
             return
         if self._put(key, series, series.held, at, sample):
@@ -153,22 +145,12 @@ class Timeline:
         state.began = min(state.began, seconds)
         if seconds > series.clock.now:
             self._move_clocks(key, series, seconds)
-        if not self._paced:
-            self._note_lag(series, seconds)
-            self._free(key, series, series.clock.now)
+        self._note_lag(series, seconds)
+        self._free(key, series, series.clock.now)
         if len(series.held) > MOST_HELD:
             self._notices.once("held", f"warning: --lateness holds {MOST_HELD:,} points at most")
             self._pass_on(key, series, series.held[0].at)
         self._schedule(key, series)
-
-    def _keep(self, series: Series, sample: Sample, at: float) -> None:
-        """Put a point in order, but join it to none and never leave it out."""
-        slot = Slot(at)
-        self._slots.add(series, slot, sample)
-        series.held.insert(bisect_left(series.held, math.nextafter(at, NEVER), key=_AT), slot)
-        if len(series.held) > MOST_HELD:
-            self._pass_on(sample[0], series, series.held[0].at)
-        self._schedule(sample[0], series)
 
     def _take_untimed(self, sample: Sample) -> None:
         if isinstance(self._slots, Points):
@@ -193,24 +175,22 @@ class Timeline:
         own, stream, slots = series.clock, self._state.clock, self._slots
         before = own.now
         reach = slots.reach(series)
-        if not self._paced:
-            stream.see(seconds, reach, slots.support)
+        stream.see(seconds, reach, slots.support)
         if before == -math.inf or seconds <= stream.now - series.lag + reach:
             own.see(seconds, NEVER, slots.support)  # It is the first, or others bear it out.
         else:
             leap = own.leap
             own.see(seconds, reach, slots.support)
-            if own.now >= leap > stream.now + reach and not self._paced:
+            if own.now >= leap > stream.now + reach:
                 series.resumes_at = slots.slot_of(leap)
         if before > -math.inf and own.now > before:
             self._note_step(series, own.now - before)
             self._give_up_behind(key, series)
-            while own.leap == NEVER and series.held[-1].at > own.now + reach and not self._paced:
+            while own.leap == NEVER and series.held[-1].at > own.now + reach:
                 stray = series.held.pop()
                 series.used -= stray.samples
                 self._left_out.count(key, series, AHEAD, stray.samples)
-        if not self._paced:
-            self._free_by_stream()
+        self._free_by_stream()
 
     def _note_step(self, series: Series, step: float) -> None:
         if series.pace:  # One gap must not make the next stray stamp believable.
@@ -233,7 +213,7 @@ class Timeline:
         if not series.behind:
             series.behind_since = stream.now
         self._put(key, series, series.behind, at, sample)
-        if series.passed and not (series.empty or self._paced) and self._every:
+        if self.settings.every and not series.empty:
             series.lag = max(stream.now - series.clock.now, 0.0)  # It is late, but not silent.
         stamps = len(series.behind)
         if at < series.behind[-1].at:  # A clock that was set back runs forwards again.
@@ -261,11 +241,10 @@ class Timeline:
         series.taken = series.resumes_at = -math.inf
         series.clock = Clock(series.held[-1].at)
         stream = self._state.clock
-        if not self._paced:
-            if stream.now == series.behind_since and not series.lag:  # No other series moves it.
-                self._state.clock = Clock(series.clock.now)
-            self._note_lag(series, series.clock.now)
-            self._free(key, series, series.clock.now)
+        if stream.now == series.behind_since and not series.lag:  # No other series moves it.
+            self._state.clock = Clock(series.clock.now)
+        self._note_lag(series, series.clock.now)
+        self._free(key, series, series.clock.now)
         self._schedule(key, series)
 
     def _free(self, key: str, series: Series, now: float) -> None:
@@ -287,7 +266,7 @@ class Timeline:
             series = self._state.series.get(key)
             if series is not None and series.due == due:
                 series.due = NEVER
-                if (at := self._slots.next_at(series)) < NEVER and self._due(series, at) <= now:
+                if (at := self._slots.next_at(series)) < NEVER and self._due(series, at) <= due:
                     self._pass_on(key, series, at)
                 self._schedule(key, series)
                 queue = self._queue
@@ -303,8 +282,6 @@ class Timeline:
         self._ready.append(sample)
 
     def _due(self, series: Series, at: float) -> float:
-        if self._paced:
-            return self._slots.ripe_at(at)
         return self._slots.ripe_at(at) + self._slots.patience(series) + series.lag
 
     def _schedule(self, key: str, series: Series) -> None:

@@ -78,7 +78,7 @@ class Series(msgspec.Struct, array_like=True, gc=False):
     resumes_at: float = -math.inf  # Its own clock leapt to here: the gap holds no empty buckets.
     offset: float | None = None  # From UTC, if its events' times are written with one.
 
-    scope: str | None = None  # The OpenTelemetry scope that its key belongs to.
+    origins: list[tuple[str, int]] = []  # Of OTLP's points with its key; the first are its own.
 
 
 class State(msgspec.Struct):

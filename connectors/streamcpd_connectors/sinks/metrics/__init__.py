@@ -19,6 +19,7 @@ from prometheus_client import (
 
 from streamcpd import ChangeEvent, Monitor
 from streamcpd._internals import Kind
+from streamcpd_connectors.pipeline.timeline import REASONS
 from streamcpd_connectors.pipeline.watches import Watch, Watches
 from streamcpd_connectors.sinks.metrics.last_change import LastChange
 from streamcpd_connectors.sinks.metrics.series import SeriesCollector
@@ -57,6 +58,12 @@ class Metrics:
         self._last_rejection = Gauge(
             "streamcpd_last_rejection_timestamp_seconds",
             "When a record was last rejected, or 0.",
+            ["reason"],
+            registry=registry,
+        )
+        self._left_out = Counter(
+            "streamcpd_left_out_points",
+            "Points that were repeated, late, or far ahead in time.",
             ["reason"],
             registry=registry,
         )
@@ -110,6 +117,11 @@ class Metrics:
         last = self._last_rejection.labels(reason)
         if count:
             last.set_to_current_time()
+
+    def left_out(self, counts: Mapping[str, int]) -> None:
+        """What the time stage has left out since the last call, by reason."""
+        for reason in REASONS:
+            self._left_out.labels(reason).inc(counts.get(reason, 0))
 
     def processed(self, seconds: float) -> None:
         self._processing.observe(seconds)
