@@ -1,8 +1,20 @@
 """Change-point detection from pairwise distances."""
 
 from streamcpd._events import ChangeEvent, FeatureChange
+from streamcpd._fleet import Fleet
+from streamcpd._incidents.notices import Incident, Member
 from streamcpd._monitor import Monitor
 from streamcpd._offline.scan import ScanResult, scan
 from streamcpd._offline.segment import segment
 
-__all__ = ["ChangeEvent", "FeatureChange", "Monitor", "ScanResult", "scan", "segment"]
+__all__ = [
+    "ChangeEvent",
+    "FeatureChange",
+    "Fleet",
+    "Incident",
+    "Member",
+    "Monitor",
+    "ScanResult",
+    "scan",
+    "segment",
+]

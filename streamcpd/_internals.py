@@ -2,6 +2,12 @@
 
 from streamcpd._distances import VectorDistance, find_distance
 from streamcpd._events import Kind
+from streamcpd._fleet.core import DEFAULT_MAX_KEYS, FleetCore, TooManyKeys, Watched
+from streamcpd._incidents.queue import as_numbers
+from streamcpd._incidents.settings import IncidentSettings
+from streamcpd._incidents.telling import Recent
+from streamcpd._incidents.times import EPOCH_SECONDS, IN_UTC, Stamps, read_times
+from streamcpd._incidents.tracker import FEATURE_BYTES, Tracker
 from streamcpd._input.features import MAX_FEATURES
 from streamcpd._input.frames import SHORT_LIST
 from streamcpd._input.keys import key_of_fields, labels_of, parse_key, series_key
@@ -12,18 +18,31 @@ from streamcpd._sentence import what_moved
 from streamcpd._warm_up import warm_up
 
 __all__ = [
+    "DEFAULT_MAX_KEYS",
+    "EPOCH_SECONDS",
+    "FEATURE_BYTES",
+    "IN_UTC",
     "MAX_FEATURES",
     "NEEDS_FRESH_STATE",
     "SHORT_LIST",
+    "FleetCore",
+    "IncidentSettings",
     "Kind",
+    "Recent",
     "Season",
+    "Stamps",
+    "TooManyKeys",
+    "Tracker",
     "VectorDistance",
+    "Watched",
+    "as_numbers",
     "duration_seconds",
     "find_distance",
     "key_of_fields",
     "labels_of",
     "parse_key",
     "read_period",
+    "read_times",
     "retuned",
     "series_key",
     "warm_up",

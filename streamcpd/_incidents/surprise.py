@@ -1,0 +1,205 @@
+"""How odd a track's latest points are, as a multiple of its usual peak."""
+
+import math
+from typing import Any, NamedTuple
+
+from streamcpd._incidents.jit import compiled
+from streamcpd._incidents.tables import (
+    BOTTOM,
+    LASTING,
+    LEVEL,
+    LEVEL_IN_SEASON,
+    SPREAD,
+    SPREAD_IN_SEASON,
+    TOP,
+    WINDOW,
+)
+from streamcpd._incidents.usual import ADULT_BLOCKS, note_peak
+
+# A move of level is the mean of the last 3 points less that of the 12 before. Means, and not
+# medians, since a spike of three points is often the incident.
+NOW = 3
+BEFORE = 12
+# A move of spread is the same for the steps from point to point, which need more to average.
+STEPS_NOW = 6
+_STEPS_BEFORE = 24
+
+# A plain step: so many points in a row outside the band of usual levels, by a share of its width,
+# after a lasting move of some usual peaks. A slow drift makes no such move, and must go further.
+STEP_POINTS = 12
+_STEP_MARGIN = 0.6
+_STEP_MOVE = 1.5
+_DRIFT_MARGIN = 3.0
+
+_ROUNDING = 1e-12  # Of the level. A smaller move is an error of arithmetic.
+# A constant has no usual peak. When it moves, each point in a row multiplies its surprise by this,
+# unless the move is in its last digits: less than this share of its level.
+_CONSTANT_SURPRISE = 2.0
+_LAST_DIGITS = 1e-3
+_CONSTANT_POINTS = 100  # Fewer equal points do not show that a track is constant.
+
+
+class Moves(NamedTuple):
+    level: float  # The mean of the latest points,
+    before: float  # and of those before.
+    seasonal_level: float  # The same for the season, or NaN.
+    seasonal_before: float
+    jitter: float  # The mean of the latest steps,
+    jitter_before: float  # and of those before.
+    of_level: float  # The surprise of each move.
+    of_spread: float
+    of_step: float  # From 1, it has made a plain step.
+
+
+@compiled
+def back(ring: Any, count: int, points: int) -> float:
+    """One of a window's points: 0 is the latest."""
+    return ring[(count - 1 - points) & (WINDOW - 1)]
+
+
+@compiled
+def mean_of(ring: Any, count: int, first: int, points: int) -> float:
+    total = 0.0
+    for each in range(first, first + points):
+        total += back(ring, count, each)
+    return total / points
+
+
+@compiled
+def measure(track: Any, memory: Any, sensitivity: float) -> Moves:
+    """Measure the latest point's moves, and note them for the usual peaks."""
+    count = track.count
+    level = mean_of(memory.values, count, 0, NOW)
+    before = mean_of(memory.values, count, NOW, BEFORE)
+    seasonal_level = mean_of(memory.seasonal, count, 0, NOW)
+    seasonal_before = mean_of(memory.seasonal, count, NOW, BEFORE)
+    jitter, jitter_in_season = _mean_steps(memory, count, 0, STEPS_NOW)
+    jitter_before, before_in_season = _mean_steps(memory, count, STEPS_NOW, _STEPS_BEFORE)
+    rounding = _ROUNDING * abs(before)
+    move = level - before
+    move_in_season = move - (seasonal_level - seasonal_before)
+    of_level = _surprise(memory, LEVEL, abs(move), rounding)
+    of_spread = _surprise(memory, SPREAD, jitter - jitter_before, rounding)
+    # A move counts only if it is odd both as it is and against the season. Otherwise today would
+    # echo yesterday's incident.
+    level_in_season = _surprise(memory, LEVEL_IN_SEASON, abs(move_in_season), rounding)
+    if level_in_season < of_level:
+        of_level = level_in_season
+    spread_move = jitter_in_season - before_in_season
+    spread_in_season = _surprise(memory, SPREAD_IN_SEASON, spread_move, rounding)
+    if spread_in_season < of_spread:
+        of_spread = spread_in_season
+    if math.isnan(of_level):
+        of_level = 0.0
+    if not of_spread < math.inf:
+        of_spread = 0.0  # A straight line has no usual spread. Its level speaks for it.
+    if of_level == math.inf:
+        of_level = _surprise_of_constant(memory, count, before)
+        of_spread = of_level
+    of_step = _plain_step(track, memory, sensitivity)
+    return Moves(
+        level,
+        before,
+        seasonal_level,
+        seasonal_before,
+        jitter,
+        jitter_before,
+        of_level,
+        of_spread,
+        of_step,
+    )
+
+
+@compiled
+def _mean_steps(memory: Any, count: int, first: int, steps: int) -> tuple[float, float]:
+    """The mean size of some steps from point to point: as they are, and less the season's."""
+    plain = 0.0
+    in_season = 0.0
+    for each in range(first, first + steps):
+        step = back(memory.values, count, each) - back(memory.values, count, each + 1)
+        seasonal = back(memory.seasonal, count, each) - back(memory.seasonal, count, each + 1)
+        plain += abs(step)
+        in_season += abs(step - seasonal)
+    return plain / steps, in_season / steps
+
+
+@compiled
+def _surprise(memory: Any, gauge: int, move: float, rounding: float) -> float:
+    """NaN if the move or its usual peak is not known. Infinite for the first move ever."""
+    if move <= rounding:
+        note_peak(memory, gauge, 0.0)
+        return 0.0
+    note_peak(memory, gauge, move)
+    return move / memory.usual[gauge]
+
+
+@compiled
+def _surprise_of_constant(memory: Any, count: int, before: float) -> float:
+    if count < _CONSTANT_POINTS:
+        return 0.0
+    constant = back(memory.values, count, NOW + BEFORE - 1)
+    surprise = 1.0
+    for each in range(NOW):
+        if abs(back(memory.values, count, each) - constant) > _LAST_DIGITS * abs(before):
+            surprise *= _CONSTANT_SURPRISE
+    return surprise
+
+
+@compiled
+def _median_of_three(first: float, second: float, third: float) -> float:
+    return max(min(first, second), min(max(first, second), third))
+
+
+@compiled
+def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
+    """Spikes leave these gauges alone, so a spiky track is not deaf to a level that lasts."""
+    count = track.count
+    values = memory.values
+    lowest = math.inf
+    highest = -math.inf
+    for each in range(STEP_POINTS):
+        lowest = min(lowest, back(values, count, each))
+        highest = max(highest, back(values, count, each))
+        if each == NOW - 1 and not track.is_member:
+            note_peak(memory, TOP, lowest - memory.origin)
+            note_peak(memory, BOTTOM, memory.origin - highest)
+    earlier = _median_of_three(
+        back(values, count, STEP_POINTS + 2),
+        back(values, count, STEP_POINTS + 6),
+        back(values, count, STEP_POINTS + 10),
+    )
+    lasting = max(lowest - earlier, earlier - highest, 0.0)
+    if not track.is_member:
+        note_peak(memory, LASTING, lasting)
+    top, bottom, width = band_of(memory)
+    margin = _STEP_MARGIN * width / sensitivity
+    if back(values, count, 0) > top + margin:
+        memory.outside = max(memory.outside, 0) + 1
+    elif back(values, count, 0) < bottom - margin:
+        memory.outside = min(memory.outside, 0) - 1
+    else:
+        memory.outside = 0
+        memory.lasting = 0.0
+    if abs(memory.outside) < STEP_POINTS or count < _CONSTANT_POINTS:
+        return 0.0
+    memory.lasting = max(memory.lasting, lasting)
+    beyond = max(lowest - top, bottom - highest)
+    if not width:
+        return _CONSTANT_SURPRISE
+    step = beyond / margin
+    if memory.usual[LASTING] > 0:
+        step = min(step, sensitivity * memory.lasting / (_STEP_MOVE * memory.usual[LASTING]))
+    if memory.blocks < ADULT_BLOCKS:
+        return step  # Its first morning would pass for a drift.
+    return max(step, sensitivity * beyond / (_DRIFT_MARGIN * width))
+
+
+@compiled
+def band_of(memory: Any) -> tuple[float, float, float]:
+    """The top, the bottom and the width of the band of usual levels. NaN until it is known."""
+    top = memory.origin + memory.usual[TOP]
+    bottom = memory.origin - memory.usual[BOTTOM]
+    width = abs(top - bottom)
+    if width <= _ROUNDING * abs(top):
+        width = _LAST_DIGITS * abs(top)
+    return top, bottom, width
