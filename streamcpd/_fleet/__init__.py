@@ -119,10 +119,7 @@ class Fleet:
         else:
             stamp, offset, form = read_time(time)
         with tracker.lock:
-            if type(key) is str:
-                series = self._core.series.get(key)
-            else:
-                series = self._find(key)
+            series = (type(key) is str and self._core.series.get(key)) or self._find(key)
             clock = self._clock
             is_new_time = stamp != clock.latest and form is not UNTIMED
             if series is None or (is_new_time and series.last_seen < stamp - clock.after):
@@ -232,7 +229,7 @@ class Fleet:
         )
 
     def flush(self) -> Found:
-        """Judge the last instant of the groups that still wait for a series: the input has ended."""
+        """Judge the last instant of the groups that wait for a series: the input has ended."""
         return Found(Changes(), Incidents(self._tracker.flush()))
 
     @property

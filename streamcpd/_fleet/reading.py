@@ -9,7 +9,7 @@ from streamcpd._fleet.core import Watched
 from streamcpd._incidents.settings import IncidentSettings
 from streamcpd._incidents.times import UNTIMED, Stamps, read_times
 from streamcpd._input.keys import key_of_fields, labels_of
-from streamcpd._input.long_frames import LongFrame, _label, read_long_frame
+from streamcpd._input.long_frames import LongFrame, label_text, read_long_frame
 
 
 def read_key(key: Any) -> tuple[str | None, dict[str, str]]:
@@ -23,7 +23,7 @@ def read_key(key: Any) -> tuple[str | None, dict[str, str]]:
     for name, value in key.items():
         if not isinstance(name, str) or isinstance(value, list | tuple | set | dict):
             raise TypeError(f"a label is a name and one value, not {name!r}: {value!r:.60}")
-    labels = {name: _label(value) for name, value in key.items()}
+    labels = {name: label_text(value) for name, value in key.items()}
     return key_of_fields(labels), labels
 
 

@@ -193,14 +193,14 @@ def _follow_members(group: Any, tracks: Any, memories: Any, rules: Any, is_hot: 
         group.told_total = max(total, math.log(_LEAST_TOLD))
     if group.notice != NO_NOTICE:
         return
+    is_worse = worst >= _MUCH_WORSE * group.told_worst or total >= _MUCH_WIDER * group.told_total
     if not troubled and settled:
         group.notice = SETTLED
     elif not troubled:
         group.notice = RECOVERED
-    elif group.evidence >= 1 and not group.has_worsened:
-        if worst >= _MUCH_WORSE * group.told_worst or total >= _MUCH_WIDER * group.told_total:
-            group.has_worsened = True
-            group.notice = WORSENED
+    elif is_worse and group.evidence >= 1 and not group.has_worsened:
+        group.has_worsened = True
+        group.notice = WORSENED
 
 
 _LEAST_TOLD = 3.0  # The surprise that any incident counts as having begun with.

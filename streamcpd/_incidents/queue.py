@@ -9,34 +9,25 @@ from typing import Any
 import numpy as np
 
 from streamcpd._incidents.tables import COLUMNS, OF_SERIES, ORDER, STAMP, START, UTC_OFFSET, WIDTH
+from streamcpd._incidents.times import Stamps
 
 
 class Queue:
+    """``rows`` has the columns that the tables name, and ``values`` what they refer to."""
+
     def __init__(self) -> None:
         self.rows = array("d")
         self.values = array("d")
 
-    def add(
-        self, series: int, values: list[float], stamp: float, utc_offset: float, order: float
-    ) -> None:
-        self.rows.fromlist([series, stamp, utc_offset, order, len(self.values), len(values)])
-        self.values.fromlist(values)
-
     def add_many(
-        self,
-        series: Any,
-        values: np.ndarray,
-        widths: Any,
-        stamps: Any,
-        utc_offsets: Any,
-        order: Any,
+        self, series: Any, values: np.ndarray, widths: Any, stamps: Stamps, order: Any
     ) -> None:
         """``values`` has a row for each point, of which ``widths`` says how much is used."""
         count, width = values.shape
         rows = np.empty((count, COLUMNS))
         rows[:, OF_SERIES] = series
-        rows[:, STAMP] = stamps
-        rows[:, UTC_OFFSET] = utc_offsets
+        rows[:, STAMP] = stamps.seconds
+        rows[:, UTC_OFFSET] = stamps.utc_offsets
         rows[:, ORDER] = order
         rows[:, START] = len(self.values) + width * np.arange(count)
         rows[:, WIDTH] = widths
@@ -101,7 +92,7 @@ def as_number(value: Any) -> float:
     """NaN for anything else."""
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         if value.dtype.kind == "m":
-            return float(value / np.timedelta64(1, "s"))
+            return float(np.asarray(value) / np.timedelta64(1, "s"))
         if value.dtype.kind not in "biuf" or value is np.ma.masked:
             return math.nan
         return float(value)

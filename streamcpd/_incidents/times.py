@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import math
-import numbers
 import zoneinfo
 from typing import Any, NamedTuple
 
@@ -81,7 +80,7 @@ def read_time(time: Any) -> tuple[float, float, TimeForm]:
         with contextlib.suppress(ValueError):
             seconds, offset, form = read_time(datetime.datetime.fromisoformat(time))
             return seconds, offset, form._replace(kind="text")
-    elif isinstance(time, float | int | numbers.Real):
+    elif isinstance(time, float | int | np.integer | np.floating):
         kind = "float"
         if isinstance(time, int | np.integer):
             kind = "int"
@@ -107,7 +106,7 @@ def read_times(times: Any, count: int) -> Stamps:
         seconds = times.astype(float)
         if (np.abs(seconds) < LARGEST_SECONDS).all():
             return Stamps(seconds, 0.0, read_time(times[0])[2])
-    read = []
+    read: list[tuple[float, float, TimeForm]] = []
     last: Any = read  # Nothing equals it. The rows of a long frame share their times.
     for time in times:
         if time is not last and (type(time) is not type(last) or time != last):

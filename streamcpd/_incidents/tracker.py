@@ -24,6 +24,7 @@ from streamcpd._input.features import MAX_FEATURES
 
 FEATURE_BYTES = tables.TRACK.itemsize + tables.MEMORY.itemsize
 
+_pack = tables.ROW.pack
 _BARE = ("value",)
 _NO_ROWS = np.zeros((0, tables.COLUMNS))
 _NO_VALUES = np.zeros(0)
@@ -76,11 +77,11 @@ class Tracker:
         settle = seconds_and_points(settings.settle_after)
         silent = seconds_and_points(settings.silent_after)
         self._rules[0] = (settings.sensitivity, *settle, *silent, 0, NONE, 0)
-        self._noticed = memoryview(self._rules["noticed"])
-        self.late_rows = memoryview(self._rules["late"])
+        self._noticed = self._rules["noticed"].data
+        self.late_rows = self._rules["late"].data
         self._one_row = np.zeros((1, tables.COLUMNS))
         self._one_value = np.zeros(1)
-        self._one_row[0, tables.WIDTH] = 1
+        self._one_row_data = self._one_row.data
 
     def enrol(
         self, key: str | None, labels: dict[str, str], monitor: Mapping[str, Any], watch: str = ""
@@ -123,18 +124,29 @@ class Tracker:
     def add(
         self,
         series: Enrolled,
-        point: Any,
-        stamp: float,
-        utc_offset: float,
+        points: Sequence[Any],
+        stamps: Sequence[float],
+        utc_offsets: Sequence[float] | None,
+        order: Sequence[int],
         form: TimeForm,
-        order: float = 0,
     ) -> None:
-        """Queue one point, which its monitor has taken."""
+        """Queue a few points of one series, which its monitor has taken."""
         with self.lock:
-            if series.group.form is None:
+            if series.group.form is None and points:
                 series.group.form = form
-            values = self._values(series, point)
-            self._queue.add(series.row, values, stamp, utc_offset, order)
+            rows = self._queue.rows
+            values = self._queue.values
+            offset = 0.0
+            for at, point in enumerate(points):
+                start = len(values)
+                if type(point) is float and series.features == _BARE:
+                    values.append(point)
+                else:
+                    values.fromlist(self._values(series, point))
+                if utc_offsets:
+                    offset = utc_offsets[at]
+                width = len(values) - start
+                rows.frombytes(_pack(series.row, stamps[at], offset, order[at], start, width))
 
     def _values(self, series: Enrolled, point: Any) -> list[float]:
         features = series.features
@@ -177,7 +189,7 @@ class Tracker:
                 table = self._rearranged(series, others, of_row, names, table)
             rows = np.array([each.row for each in series])[of_row]
             widths = np.array([len(each.features) for each in series])[of_row]
-            self._queue.add_many(rows, table, widths, stamps.seconds, stamps.utc_offsets, order)
+            self._queue.add_many(rows, table, widths, stamps, order)
 
     def _rearranged(
         self,
@@ -215,7 +227,9 @@ class Tracker:
         values = self._values(series, point)
         if len(values) > len(self._one_value):
             self._one_value = np.zeros(len(values))
-        tables.ROW.pack_into(self._one_row, 0, series.row, stamp, utc_offset, 0, 0, len(values))
+        tables.ROW.pack_into(
+            self._one_row_data, 0, series.row, stamp, utc_offset, 0, 0, len(values)
+        )
         if len(values) == 1:
             self._one_value[0] = values[0]
         else:

@@ -114,10 +114,10 @@ def _as_text(column: Any, count: int) -> list[str]:
     for method in ("to_list", "to_pylist"):  # Far quicker than asking for one value at a time.
         if hasattr(column, method):
             column = getattr(column, method)()
-    return [value if type(value) is str else _label(value) for value in column]
+    return [value if type(value) is str else label_text(value) for value in column]
 
 
-def _label(value: Any) -> str:
+def label_text(value: Any) -> str:
     if is_missing(value):
         return ""
     if isinstance(value, float) and value.is_integer():

@@ -8,20 +8,27 @@ from typing import Any, Protocol
 import numpy as np
 
 from streamcpd import ChangeEvent, Monitor
-from streamcpd._internals import SHORT_LIST, VectorDistance, find_distance
+from streamcpd._internals import (
+    DEFAULT_MAX_KEYS,
+    SHORT_LIST,
+    FleetCore,
+    TooManyKeys,
+    Tracker,
+    VectorDistance,
+    Watched,
+    find_distance,
+    labels_of,
+)
 from streamcpd_connectors.pipeline.batch import Batch
 from streamcpd_connectors.pipeline.feeding import Outcome, feed_batch, feed_points
 from streamcpd_connectors.pipeline.preparation import Preparation, Progress, Stored, split_offsets
+from streamcpd_connectors.pipeline.tracking import offsets_in, track_batch, track_points
 from streamcpd_connectors.pipeline.wall_clock import local_times, with_epoch_times
 from streamcpd_connectors.records.sample import Shape
 
-DEFAULT_MAX_KEYS = 100_000
+__all__ = ["DEFAULT_MAX_KEYS", "KeyedRunner", "Observer", "Series", "Settings", "TooManyKeys"]
 
 Settings = Mapping[str, Any]
-
-
-class TooManyKeys(ValueError):
-    """A new series would pass the cap on keys."""
 
 
 class Observer(Protocol):
@@ -32,33 +39,51 @@ class Observer(Protocol):
 
 
 @dataclass(slots=True)
-class Series:
+class Series(Watched):
     """``last_seen`` is on the source's own clock.
 
     ``shape`` is for a source whose samples can be of any kind to hold them to the first.
     """
 
-    monitor: Monitor
-    period: int | datetime.timedelta | None
-    numeric: bool
-    last_seen: int = 0
+    period: int | datetime.timedelta | str | None = None
+    numeric: bool = True
     progress: Progress | None = None
     own_offsets: bool = False
     shape: Shape = None
 
+    @classmethod
+    def of(cls, monitor: Monitor) -> "Series":
+        settings = monitor.settings
+        numeric = isinstance(find_distance(settings["distance"]), VectorDistance)
+        return cls(monitor, period=settings["period"], numeric=numeric)
+
     @property
     def timed(self) -> bool:
-        return isinstance(self.period, datetime.timedelta)
+        """Whether its season follows the wall clock."""
+        return isinstance(self.period, datetime.timedelta | str)
 
     def stored(self) -> Stored | None:
         counters = self.progress.counters if self.progress else None
         return Stored(counters, self.own_offsets) if counters or self.own_offsets else None
 
 
-class KeyedRunner:
-    """Routes each series' points to its own monitor, made on first sight.
+class KeyedRunner(FleetCore[Series]):
+    """A fleet for the commands: its points are prepared first, and its series may differ.
 
-    ``settings`` are the arguments of every monitor, or a function from a key to those of its own.
+    Parameters
+    ----------
+    settings
+        The arguments of every monitor, or a function from a key to those of its own.
+    max_keys
+        The most series to admit.
+    preparation
+        What is done to the points before anything watches them.
+    trackers
+        Each point is queued in these, whose ``judge`` then gives the notices of incidents.
+    watch_of
+        Gives the name of a key's watch, which is a label too.
+    key_label
+        The label that a key counts as if it is a plain name.
     """
 
     def __init__(
@@ -66,19 +91,21 @@ class KeyedRunner:
         settings: Settings | Callable[[str], Settings],
         max_keys: int = DEFAULT_MAX_KEYS,
         preparation: Preparation | None = None,
+        trackers: Sequence[Tracker] = (),
+        watch_of: Callable[[str], str] | None = None,
+        key_label: str = "key",
     ) -> None:
-        if not callable(settings):
-            Monitor(**settings)  # Bad settings fail at start, not at the first record.
-        self.settings_for = settings if callable(settings) else lambda _: settings
-        self.max_keys = max_keys
-        self.series: dict[str, Series] = {}
+        super().__init__(settings, max_keys, trackers, Series.of)
         self.monitors: dict[str, Monitor] = {}
         self._preparation = preparation or Preparation()
+        self._watch_of = watch_of or (lambda _: "")
+        self._key_label = key_label
+        self._rows = 0  # Fed so far. It gives each row its turn to be judged.
 
-    @property
-    def room(self) -> int:
-        """How many more series may be admitted."""
-        return max(self.max_keys - len(self.series), 0)
+    def unit_of(self, key: str) -> str:
+        """The name of the trackers' unit of state that the series belongs to."""
+        labels = labels_of(key, self._watch_of(key), self._key_label)
+        return self.trackers[0].settings.unit_of(labels)
 
     def admit(self, key: str) -> Series:
         if not self.room:
@@ -90,23 +117,20 @@ class KeyedRunner:
     ) -> Series:
         """Take in a series that was admitted in an earlier run, whatever the cap is now."""
         monitor = self.monitors[key] = monitor or Monitor(**self.settings_for(key))
-        settings = monitor.settings
-        numeric = isinstance(find_distance(settings["distance"]), VectorDistance)
-        series = self.series[key] = Series(monitor, settings["period"], numeric)
+        watch = ""
+        labels = {}
+        if self.trackers:
+            watch = self._watch_of(key)
+            labels = labels_of(key, watch, self._key_label)
+        series = self.take_in(key, monitor, labels, watch)
         if stored:
             series.progress = self._preparation.start(key, None, stored.counters)
             series.own_offsets = stored.own_offsets
         return series
 
     def forget(self, key: str) -> None:
-        del self.series[key], self.monitors[key]
-
-    def expire(self, before: float) -> list[str]:
-        """Forget the series that were last seen before this time, and return their keys."""
-        idle = [key for key, series in self.series.items() if series.last_seen < before]
-        for key in idle:
-            self.forget(key)
-        return idle
+        super().forget(key)
+        del self.monitors[key]
 
     def feed(
         self,
@@ -121,8 +145,11 @@ class KeyedRunner:
         ``stride(seen)`` is the most points that may pass before the observers look again.
         """
         raised, others = self._feed_in_turn(batch, now, observers)
+        turns = np.arange(self._rows, self._rows + len(batch))
+        self._rows += len(batch)
         if others is not None:
             batch = batch[np.array(others, np.intp)]
+            turns = turns[others]
         for key, points, rows in batch.by_key():
             series = self.series.get(key) or self.admit(key)
             series.last_seen = now
@@ -133,6 +160,9 @@ class KeyedRunner:
                 back = series.monitor.seen - event.detected_index
                 row = rows[max(len(rows) - back, freed_at)]
                 raised.append((row if others is None else others[row], key, event))
+            if self.trackers and len(points):
+                places = np.arange(len(rows) - len(points), len(rows)).clip(freed_at)
+                self._track(series, points, turns[np.asarray(rows)[places]])
         return [(key, event) for _, key, event in sorted(raised, key=lambda entry: entry[0])]
 
     def finish(self, observers: Sequence[Observer] = ()) -> list[tuple[str, ChangeEvent]]:
@@ -141,13 +171,26 @@ class KeyedRunner:
         for key, series in self.series.items():
             if series.progress and (rest := self._preparation.rest(key, series.progress)):
                 raised += [(key, event) for event in self._advance(key, series, rest, observers)]
+                self._track(series, rest, np.full(len(rest), self._rows))
         self._preparation.conclude()
         return raised
 
-    def feed_points(self, key: str, points: list[Any], times: list[Any]) -> list[Outcome]:
+    def _track(self, series: Series, points: Batch, turns: np.ndarray) -> None:
+        of_row = np.zeros(len(points), np.intp)
+        track_batch(self.trackers, [series], of_row, points, turns, self._preparation.zone)
+
+    def feed_points(
+        self,
+        key: str,
+        points: list[Any],
+        times: list[Any],
+        order: Sequence[int] | None = None,
+        track_from: int = 0,
+    ) -> list[Outcome]:
         """Take an admitted series' samples. A point that is refused does not stop the others.
 
-        A time is in epoch seconds, or is a pair of those and its offset from UTC.
+        A time is in epoch seconds, or is a pair of those and its offset from UTC. ``order`` is each
+        point's turn to be judged by the trackers, which pass over the turns before ``track_from``.
         """
         series, count, offsets = self.series[key], len(points), None
         monitor, progress = series.monitor, series.progress
@@ -163,13 +206,45 @@ class KeyedRunner:
         freed_at = 0
         if progress.counters or progress.listening:
             points, times, freed_at = self._preparation.of_points(key, progress, points, times)
-        if series.timed and (series.own_offsets or self._preparation.zone):
-            outcomes = self._feed_local(series, points, times, offsets or [0], freed_at)
+        if offsets:
+            # Points that were held back take the offset of the one that set them free.
+            later = offsets[freed_at:] or offsets
+            offsets = later[:1] * (len(points) - len(later)) + later
+        if (series.own_offsets or self._preparation.zone) and series.timed:
+            outcomes = self._feed_local(series, points, times, offsets)
         else:
             outcomes = feed_points(monitor, points, times, series.numeric)
+        if self.trackers and points:
+            if order is None:
+                order = range(self._rows, self._rows + count)
+                self._rows += count
+            if count != len(points) or freed_at:
+                order = [order[max(at, freed_at)] for at in range(count - len(points), count)]
+            self._track_points(series, points, times, offsets, order, track_from, outcomes)
         if not outcomes:
             return outcomes
         return [(max(at + count - len(points), freed_at), outcome) for at, outcome in outcomes]
+
+    def _track_points(
+        self,
+        series: Series,
+        points: list[Any],
+        times: list[float],
+        offsets: list[float] | None,
+        order: Sequence[int],
+        track_from: int,
+        outcomes: list[Outcome],
+    ) -> None:
+        if zone := self._preparation.zone:
+            offsets = offsets_in(zone, times)
+        if outcomes or order[0] < track_from:
+            refused = {at for at, outcome in outcomes if isinstance(outcome, Exception)}
+            kept = [at for at, turn in enumerate(order) if turn >= track_from and at not in refused]
+            points = [points[at] for at in kept]
+            times = [times[at] for at in kept]
+            offsets = offsets and [offsets[at] for at in kept]
+            order = [order[at] for at in kept]
+        track_points(self.trackers, series, points, times, offsets, order)
 
     def _feed_in_turn(
         self, batch: Batch, now: int, observers: Sequence[Observer]
@@ -191,9 +266,12 @@ class KeyedRunner:
         times = grouped.times
         lists = {} if isinstance(columns, list) else {n: x.tolist() for n, x in columns.items()}
         raised, others = [], []
+        fed: list[Series] = []
+        of_row = np.full(len(batch), -1)  # Its series' position among those, in the grouped order.
+        is_local = batch.utc and (self._preparation.zone or batch.offsets is not None)
         for key, start, end in runs:
             series = self.series.get(key) if key in keys else None
-            is_plain = series and series.numeric and series.period is None
+            is_plain = series and series.numeric and not (is_local and series.timed)
             if not (series and is_plain and passes(series.progress, fields)):
                 others += rows[start:end]
                 continue
@@ -202,14 +280,19 @@ class KeyedRunner:
             for event in monitor.update_many(points, None if times is None else times[start:end]):
                 row = rows[end - monitor.seen + event.detected_index]
                 raised.append((row, key, batch.with_zone(event)))
+            if self.trackers:
+                of_row[start:end] = len(fed)
+                fed.append(series)
+        if fed:
+            taken = np.flatnonzero(of_row >= 0)
+            turns = self._rows + np.array(rows)[taken]
+            zone = self._preparation.zone
+            track_batch(self.trackers, fed, of_row[taken], grouped[taken], turns, zone)
         return raised, sorted(others)
 
     def _feed_local(
-        self, series: Series, points: list[Any], times: list[float], offsets: list[float], at: int
+        self, series: Series, points: list[Any], times: list[float], offsets: list[float] | None
     ) -> list[Outcome]:
-        # Points that were held back take the offset of the one that set them free.
-        later = offsets[at:] or offsets
-        offsets = later[:1] * (len(points) - len(later)) + later
         local = local_times(times[: len(points)], self._preparation.zone, offsets)
         return [
             (position, outcome if isinstance(outcome, Exception) else with_epoch_times(outcome))
