@@ -2,10 +2,14 @@
 
 import datetime
 import decimal
+import json
 import subprocess
 import uuid
 
 import pytest
+from confluent_kafka.schema_registry import SchemaRegistryClient, header_schema_id_serializer
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.serialization import SerializationContext
 
 from streamcpd_connectors.records.formats import RegistryUnavailable
 from streamcpd_connectors.records.formats import registry as registry_client
@@ -170,3 +174,53 @@ def test_basic_auth_and_tls(tmp_path):
         for settings, message in ((trust, "refuses the user name"), (login, "CERTIFICATE_VERIFY")):
             with pytest.raises(RegistryUnavailable, match=message):
                 reader(registry, **settings)(value)
+
+
+def test_schema_ids_in_headers(registry):
+    client, headers = SchemaRegistryClient({"url": registry.url}), []
+
+    def written(part, schema, content):
+        settings = {"schema.id.serializer": header_schema_id_serializer}
+        write = AvroSerializer(client, json.dumps(schema), conf=settings)
+        return write(content, SerializationContext("readings", part, headers))
+
+    key = written("key", avro_record("Key", host="string"), {"host": "a"})
+    value = written("value", avro_record(load="double"), {"load": 0.0})
+    assert value == bytes(8)  # With no header, it would be taken for a frame.
+    assert reader(registry)(value, key, headers) == [('{host="a"}', 5, {"load": 0})]
+
+
+def test_bytes_that_only_look_like_a_guid_are_not_waited_for(registry):
+    registry.status = 404
+    with pytest.raises(Rejection, match="does not start with 0"):
+        reader(registry)(b"\1" + bytes(range(1, 30)))
+
+
+def test_an_id_is_looked_up_in_the_context_of_the_topics_subject(registry):
+    registry.add(avro_record(wrong="int"), "other-value")
+    registry.add(avro_record("Cpu", wrong="int"), "cpu")
+    reference = {"name": "Cpu", "subject": "cpu", "version": 1}
+    frame = registry.add(avro_record(cpu="Cpu"), ":.eu:readings-value", references=[reference])
+    registry.add(avro_record("Cpu", cores="int"), ":.eu:cpu")
+    assert reader(registry, topic="readings")(frame + b"\x08")[0][2] == {"cpu.cores": 4}
+    # A subject that is not named after the topic is in the default context.
+    assert reader(registry, topic="unlisted")(frame + b"\x08")[0][2] == {"wrong": 4}
+
+
+@pytest.mark.parametrize(
+    ("kind", "default", "data"),
+    [("int", None, b"\x08"), ("int", "0", b"\x08"), (["null", "int"], "null", b"\x02\x08")],
+)
+def test_a_default_that_does_not_fit_its_type_is_no_obstacle(registry, kind, default, data):
+    schema = avro_record(cores=kind)
+    schema["fields"][0]["default"] = default
+    assert reader(registry)(registry.add(schema) + data)[0][2] == {"cores": 4}
+
+
+def test_debeziums_decimals_of_variable_scale_and_its_tombstones(registry):
+    name = "io.debezium.data.VariableScaleDecimal"
+    schema = avro_record(price=avro_record(name, scale="int", value="bytes"), tax=["null", name])
+    row = {"price": {"scale": 2, "value": b"\xf8\x31"}, "tax": {"scale": 1, "value": b"\x05"}}
+    read = reader(registry)
+    assert read(framer(registry, schema)(row))[0][2] == {"price": -19.99, "tax": 0.5}
+    assert read.decoder.decode(b"\0\0\0\0\x07\x02", None, 0) == []

@@ -93,7 +93,8 @@ def instruments(sdk):
 def test_otlp_from_the_sdk(as_json):
     raw = instruments(Telemetry()).export(as_json=as_json)
     assert (b'"asInt": "9007199254740992"' in raw) == as_json
-    assert {key: point for key, _, point in Reader(format="otlp")(raw)} == {
+    read = Reader(format="otlp", exclude="p50,p99")
+    assert {key: point for key, _, point in read(raw)} == {
         'load{core="0",on="true",service.name="shop"}': {"value": 1.5},
         'queue_total{resource.service.name="shop",service.name="other"}': {"value": 7},
         'requests{service.name="shop"}': {"cumulative value": 2**53},
@@ -105,7 +106,7 @@ def test_otlp_deltas_are_rates_over_their_own_interval():
     raw = instruments(Telemetry(delta=True)).export()
     *_, requests, latency = Reader(format="otlp")(raw)
     assert requests[1:] == (START, {"rate(value)": 2**53 / 10})
-    assert latency[2] == {"rate(count)": 0.2, "mean": 20}
+    assert latency[2] == {"rate(count)": 0.2, "mean": 20, "p50": 10, "p99": 49.5}
     assert Reader(format="otlp", counters="none")(raw)[2][2] == {"value": 2**53}
 
 

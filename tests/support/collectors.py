@@ -13,6 +13,9 @@ from opentelemetry.sdk.metrics import Counter, Histogram, MeterProvider
 from opentelemetry.sdk.metrics.export import AggregationTemporality, InMemoryMetricReader
 from opentelemetry.sdk.resources import Resource
 
+from streamcpd_connectors.pipeline.preparation import Preparation
+from streamcpd_connectors.pipeline.timeline import Timeline
+from streamcpd_connectors.pipeline.timeline.batches import batch_of
 from streamcpd_connectors.records.decoder import Decoder
 from streamcpd_connectors.records.notices import Notices
 from streamcpd_connectors.records.settings import RecordSettings
@@ -23,14 +26,26 @@ START = 1_773_100_800
 class Reader:
     """A decoder that keeps what it says."""
 
-    def __init__(self, **settings):
+    def __init__(self, topic="", **settings):
         self.said = []
-        self.decoder = Decoder(RecordSettings(**settings), True, Notices(self.said.append))
+        self.decoder = Decoder(RecordSettings(**settings), True, Notices(self.said.append), topic)
 
-    def __call__(self, value, key=b"k"):
+    def __call__(self, value, key=b"k", headers=()):
         """The key, time and point of each sample."""
         raw = value if isinstance(value, bytes) else json.dumps(value).encode()
-        return [sample[:3] for sample in self.decoder.decode(key, raw, 5000)]
+        return [sample[:3] for sample in self.decoder.decode(key, raw, 5000, headers)]
+
+
+def watched(values, **settings):
+    """Each series' points as a monitor gets them from these records, and the reader's words."""
+    reader = Reader(**settings)
+    chosen, notices = reader.decoder.settings, reader.decoder.notices
+    timeline, preparation, samples = Timeline(chosen, notices), Preparation(chosen, notices), []
+    for value in values:
+        raw = value if isinstance(value, bytes) else json.dumps(value).encode()
+        samples += timeline.take(reader.decoder.decode(None, raw, 0))
+    series = batch_of(samples + timeline.finish()).by_key()
+    return {key: preparation.of_series(key, rows).rows() for key, rows, _ in series}, reader.said
 
 
 def iso(seconds):
@@ -62,9 +77,11 @@ def avro_record(name="Reading", **types):
 class Telemetry:
     """OpenTelemetry's SDK, on a clock that the test sets."""
 
-    def __init__(self, delta=False):
+    def __init__(self, delta=False, aggregation=None):
         temporality = dict.fromkeys([Counter, Histogram], AggregationTemporality.DELTA)
-        self._reader = InMemoryMetricReader(temporality if delta else None)
+        self._reader = InMemoryMetricReader(
+            temporality if delta else None, aggregation and {Histogram: aggregation}
+        )
         provider = MeterProvider([self._reader], Resource({"service.name": "shop"}))
         self.meter, self._last = provider.get_meter("test"), START - 10
 

@@ -8,8 +8,9 @@ import json
 import re
 import ssl
 import threading
+import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote
+from urllib.parse import parse_qs, unquote, urlsplit
 
 
 class Registry:
@@ -17,6 +18,7 @@ class Registry:
 
     def __init__(self, certificate=None, key=None):
         self.schemas, self.subjects, self.fetches = [], {}, 0
+        self.contexts = {"": self.schemas}
         self.status = self.login = None
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.registry = self
@@ -39,17 +41,33 @@ class Registry:
         return b"\0" + self.register(subject, {"schema": json.dumps(schema), **more}).to_bytes(4)
 
     def register(self, subject, entry):
-        if entry not in self.schemas:
-            self.schemas.append(entry)
+        """Each context counts its own ids."""
+        context = re.match(r"(:\.[^:]*:)?", subject)[0]
+        schemas = self.contexts.setdefault(context, [])
+        if entry not in schemas:
+            schemas.append(entry)
         self.subjects[subject] = entry
-        return self.schemas.index(entry) + 1
+        return schemas.index(entry) + 1
+
+    def by_id(self, schema_id, subject=None):
+        """With a subject, look in the context that has it."""
+        for context, schemas in self.contexts.items():
+            is_there = context + subject in self.subjects if subject else not context
+            if is_there and 0 < schema_id <= len(schemas):
+                return schemas[schema_id - 1] | {"subject": context + (subject or "")}
+        return None
+
+
+def guid_of(entry):
+    return str(uuid.uuid5(uuid.NAMESPACE_OID, entry["schema"]))
 
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         entry = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         subject = unquote(self.path.split("/")[2])
-        self._answer(200, {"id": self.server.registry.register(subject, entry)})
+        schema_id = self.server.registry.register(subject, entry)
+        self._answer(200, {"id": schema_id, "guid": guid_of(entry)})
 
     def do_GET(self):
         registry = self.server.registry
@@ -59,8 +77,11 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer(registry.status, {"error_code": registry.status, "message": "failing"})
         elif login and self.headers["Authorization"] != login:
             self._answer(401, {"error_code": 401, "message": "Unauthorized"})
-        elif found := re.fullmatch(r"/schemas/ids/(\d+)", self.path):
-            self._schema(dict(enumerate(registry.schemas, 1)).get(int(found[1])), 40403)
+        elif found := re.fullmatch(r"/schemas/ids/(\d+)", urlsplit(self.path).path):
+            subject = parse_qs(urlsplit(self.path).query).get("subject", [None])[0]
+            self._schema(registry.by_id(int(found[1]), subject), 40403)
+        elif found := re.fullmatch(r"/schemas/guids/(.+)", self.path):
+            self._schema({guid_of(each): each for each in registry.schemas}.get(found[1]), 40403)
         elif found := re.match(r"/subjects/([^/]+)/versions/", self.path):
             self._schema(registry.subjects.get(unquote(found[1])), 40401)
         else:

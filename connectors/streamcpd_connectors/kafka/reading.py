@@ -46,7 +46,7 @@ class Reading:
             raise ValueError("--every makes numbers, so it needs a distance that takes them")
         self._notices = Notices(say_to(logging.getLogger(__name__), f"{topic}: "))
         self._advice = _KEYING.get(settings.format, "have the producer key its records by series")
-        self.decoder = Decoder(settings, numeric, self._notices)
+        self.decoder = Decoder(settings, numeric, self._notices, topic)
         chooses = numeric and settings.format in DOCUMENT_FORMATS and not settings.columns
         chooses = chooses and not settings.every  # A bucket has no row number.
         self.preparation = Preparation(settings, self._notices, row_numbers=chooses)

@@ -53,9 +53,8 @@ class Preparation:
         self._hints = NONE not in settings.counters
 
     def start(self, key: str, point: Any, counters: Counters | None = None) -> Progress:
-        return Progress(
-            counters or self._rules.start(key, point), self._hints and self._hint.wants(key)
-        )
+        counters = self._rules.review(counters) if counters else self._rules.start(key, point)
+        return Progress(counters, self._hints and self._hint.wants(key))
 
     def passes(self, progress: Progress | None, fields: tuple[str, ...]) -> bool:
         """Whether points with these fields need no preparation, and nothing is to be noted."""

@@ -14,7 +14,8 @@ from typing import Any
 
 import msgspec
 
-from streamcpd_connectors.records import names
+from streamcpd_connectors.records import histograms, names, telegraf_counters
+from streamcpd_connectors.records.histograms import Histogram
 from streamcpd_connectors.records.keys import parse_key
 from streamcpd_connectors.records.notices import Notices, listed
 from streamcpd_connectors.records.settings import AUTO, RecordSettings
@@ -23,6 +24,8 @@ from streamcpd_connectors.records.settings import AUTO, RecordSettings
 OPENING_POINTS = 12
 # Starts the name of a field that its format declares to be a counter.
 CUMULATIVE = "cumulative "
+# The field that holds a cumulative histogram's bounds and counts.
+BUCKETS = f"{CUMULATIVE}buckets"
 
 # A supposed counter earns a point of doubt for each fall and loses this much for any other step.
 # So it is taken for a gauge once it falls at more than one step in nine, and not for a restart.
@@ -63,6 +66,7 @@ class Counters(msgspec.Struct, array_like=True):
     name: str
     held: list[tuple[Any, float]] | None = []
     readings: dict[str, Reading] = {}
+    histogram: Histogram | None = None
 
 
 def rate_name(field: str) -> str:
@@ -76,6 +80,7 @@ class CounterRules:
         self._named, self._notices, self._row_numbers = settings.counter_names, notices, row_numbers
         self._guesses = AUTO in settings.counters and settings.format != "otlp"
         self._from_prometheus = settings.format == "prometheus"
+        self._from_telegraf = settings.format in ("telegraf", "influx")
         self._keyed_by_fields = len(settings.key) > 1
         self._suspects = lru_cache(_MOST_LAYOUTS)(self._find_suspects)
 
@@ -85,12 +90,21 @@ class CounterRules:
         if not name and self._keyed_by_fields:
             # Of several --key fields, one may hold the metric's name.
             name = next((text for text in labels.values() if self._suspicion(text, _VALUE)), "")
-        elif not labels and not self._suspicion(name, _VALUE):
+        elif not (labels or self._suspicion(name, _VALUE) or self._is_telegrafs(name)):
             # A name that says nothing is dropped, so that series share one look at their fields.
             name = name if any(each.startswith(f"{name}.") for each in self._named) else ""
         if type(point) is dict or (type(point) is float and self._suspects(name, (_VALUE,))):
             return Counters(name)
         return None
+
+    def review(self, state: Counters) -> Counters:
+        """Saved state, less what an earlier release took for counters among Telegraf's gauges."""
+        if self._is_telegrafs(state.name):
+            for field in list(state.readings):
+                is_gauge = telegraf_counters.is_gauge(state.name, field)
+                if is_gauge and not self._suspicion(state.name, field):
+                    del state.readings[field]
+        return state
 
     def is_idle(self, state: Counters, fields: tuple[str, ...]) -> bool:
         """Whether points with these fields would come out as they are."""
@@ -159,7 +173,8 @@ class CounterRules:
         state.readings.update({name: Reading(role) for name, role in roles.items()})
         of = f"{state.name}: " if state.name else ""
         counting = (Role.COUNTER, Role.SUPPOSED_COUNTER)
-        if rates := listed(n.removeprefix(CUMULATIVE) for n in roles if roles[n] in counting):
+        counters = [name for name in roles if roles[name] in counting and name != BUCKETS]
+        if rates := listed(name.removeprefix(CUMULATIVE) for name in counters):
             note = f"{of}watching the rate of each counter: {rates} (--counters none: the values)"
             self._notices.once("rates", note, note)
         if numbers := listed(name for name, role in roles.items() if role >= Role.ROW_NUMBER):
@@ -176,6 +191,8 @@ class CounterRules:
                 # A field that comes late cannot hold up the others, so its name decides.
                 late = {name: kind for name, kind in suspects.items() if name not in readings}
                 self._adopt(state, {name: self._role(kind, []) for name, kind in late.items()})
+            if BUCKETS in point:
+                point = _with_quantiles(state, point)
             converted.append(self._with_rates(readings, point, time, key) if readings else point)
         return converted
 
@@ -212,10 +229,22 @@ class CounterRules:
     def _find_suspects(self, name: str, fields: tuple[str, ...]) -> dict[str, Suspicion]:
         return {field: found for field in fields if (found := self._suspicion(name, field))}
 
+    def _is_telegrafs(self, name: str) -> bool:
+        return self._from_telegraf and telegraf_counters.is_known(name)
+
     def _suspicion(self, name: str, field: str) -> Suspicion | None:
-        declared = field.startswith(CUMULATIVE)
-        if declared or (self._named and names.any_named([field, f"{name}.{field}"], self._named)):
+        if field.startswith(CUMULATIVE):
             return Suspicion.CERTAIN
+        named = self._named
+        is_telegrafs = self._is_telegrafs(name)
+        if is_telegrafs and telegraf_counters.is_gauge(name, field):
+            named = tuple(each for each in named if each != name)  # Not for its gauges.
+        if named and names.any_named([field, f"{name}.{field}"], named):
+            return Suspicion.CERTAIN
+        if is_telegrafs and self._guesses and telegraf_counters.is_counter(name, field):
+            return Suspicion.COUNTER
+        if is_telegrafs and telegraf_counters.is_gauge(name, field):
+            return None
         judged = name if field == _VALUE else field
         if self._guesses:
             # Telegraf calls the value "counter" where Prometheus has typed it so.
@@ -224,6 +253,14 @@ class CounterRules:
             if names.names_summary(judged):
                 return Suspicion.COUNTER if self._from_prometheus else Suspicion.SUMMARY
         return Suspicion.ROW_NUMBER if self._row_numbers and names.names_row_number(field) else None
+
+
+def _with_quantiles(state: Counters, point: dict[str, Any]) -> dict[str, Any]:
+    """Fill in the quantiles of the values that came since the histogram before."""
+    before = state.histogram
+    now = state.histogram = Histogram(*point[BUCKETS])
+    found = histograms.quantiles(histograms.increase(before, now) if before else None)
+    return {name: found.get(name, value) for name, value in point.items() if name != BUCKETS}
 
 
 def _rate(reading: Reading, value: Any, time: float) -> float | None:

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from streamcpd_connectors.records import fields, formats
+from streamcpd_connectors.records import envelopes, fields, formats
 from streamcpd_connectors.records.documents import Documents
 from streamcpd_connectors.records.features import FeatureChoice
 from streamcpd_connectors.records.formats import binary, json, lookalikes
@@ -19,6 +19,9 @@ from streamcpd_connectors.records.sample import Sample
 from streamcpd_connectors.records.settings import RecordSettings
 from streamcpd_connectors.records.times import LAST_TIME
 
+if TYPE_CHECKING:
+    from streamcpd_connectors.records.formats.avro import FramedReader
+
 MAX_DOCUMENT_BYTES = 512 * 1024
 MAX_BATCH_BYTES = 4 * 2**20  # Collectors fill Kafka's 1 MB, and compress on top of that.
 MAX_KEY_LENGTH = 1024
@@ -27,6 +30,8 @@ _MOST_KEYS = 2**17  # to remember the spelling of: a fleet's keys come round aga
 _MOST_KEY_BYTES = 4096
 _KEY, _VALUE, _STAMP = attrgetter("key"), attrgetter("value"), attrgetter("timestamp")
 _CONNECT_KEY = b'{"schema":'
+_ROW_KEYS = (b"{", b"Struct{")  # From Connect's JsonConverter and StringConverter.
+_DELETION = "deleted rows are no points, and are passed over"
 _FORMAT_MARKS = frozenset(["fields", "labels", "metrics", "resourceMetrics", "resource_metrics"])
 
 Headers = Sequence[tuple[str, bytes | None]]
@@ -56,10 +61,13 @@ class _Spellings(dict[bytes | None, str]):
 class Decoder:
     """What ``decode`` returns depends on the record alone, so a replay gives the same samples.
 
-    ``numeric`` is false for a distance that takes text and structures.
+    ``numeric`` is false for a distance that takes text and structures. ``topic`` helps a schema
+    registry to find the context of an id.
     """
 
-    def __init__(self, settings: RecordSettings, numeric: bool, notices: Notices) -> None:
+    def __init__(
+        self, settings: RecordSettings, numeric: bool, notices: Notices, topic: str = ""
+    ) -> None:
         self.settings, self.numeric, self.notices = settings, numeric, notices
         self._choice = FeatureChoice(settings, numeric, notices)
         self.review = self._choice.review
@@ -68,14 +76,17 @@ class Decoder:
         self._metrics: Metrics | None = None
         self._takes_numbers = not settings.named_fields
         self._most_bytes = MAX_DOCUMENT_BYTES
+        self._is_change_log = False
+        self._framed: FramedReader | None = None
         self._read: Callable[[bytes], Any]
         if settings.format in formats.METRIC_FORMATS:
             self._read = formats.metric_reader(settings.format)
             self._metrics, self._most_bytes = Metrics(settings, self._choice), MAX_BATCH_BYTES
         elif settings.format == "avro":
-            from streamcpd_connectors.records.formats.avro import FramedReader
+            from streamcpd_connectors.records.formats import avro
 
-            self._read = FramedReader(settings).read
+            self._framed = avro.FramedReader(settings, topic)
+            self._read = self._framed.read
         elif settings.format == "json":
             self._read = json.read
         else:
@@ -85,8 +96,11 @@ class Decoder:
         self, key: bytes | None, value: bytes | None, stamp_ms: float, headers: Headers = ()
     ) -> Sequence[Sample]:
         """``stamp_ms`` is the record's own time stamp. May raise ``RegistryUnavailable``."""
+        if headers and self._framed:
+            key = self._framed.with_id(key, dict(headers).get("__key_schema_id"))
+            value = self._framed.with_id(value, dict(headers).get("__value_schema_id"))
         if value is None:
-            raise Rejection("tombstone", "the record has no value")
+            return self._tombstone(key)
         if len(value) > self._most_bytes:
             detail = f"the value has {len(value)} bytes, over {self._most_bytes}"
             raise Rejection("too_large", detail)
@@ -120,12 +134,23 @@ class Decoder:
         except Rejection:
             return None
 
+    def _tombstone(self, key: bytes | None) -> list[Sample]:
+        """A change log has one after each deletion. Its key is the row's, which has fields."""
+        key = key or b""
+        is_row_key = key.startswith(_ROW_KEYS) or (self._framed and self._framed.frames(key))
+        if not (is_row_key or self._is_change_log):
+            raise Rejection("tombstone", "the record has no value")
+        self.notices.once("deletion", _DELETION)
+        return []
+
     def _document_samples(self, document: Any, raw_key: bytes | None, time: float) -> list[Sample]:
         if type(document) is dict and not _FORMAT_MARKS.isdisjoint(document):
             self._warn(lookalikes.advice_on_document(document))
-        row = fields.unwrap(document, self.settings.named_fields)
-        if row is fields.NO_ROW:
-            self.notices.once("deletion", "deleted rows are no points, and are passed over")
+        row = envelopes.unwrap(document, self.settings.named_fields)
+        if row is not document and not self._is_change_log:
+            self._is_change_log = envelopes.holds_change(document)
+        if row is envelopes.NO_ROW:
+            self.notices.once("deletion", _DELETION)
             return []
         if self.settings.key:
             sample = self._documents.sample(row, "", time)
@@ -145,10 +170,10 @@ class Decoder:
         try:
             if raw.startswith(_CONNECT_KEY):
                 document = json.read(raw)
-                if (content := fields.unwrap(document)) is document:
+                if (content := envelopes.unwrap(document)) is document:
                     return None
-            elif self.settings.format == "avro" and raw[0] == 0 and any(raw[1:5]):
-                content = self._read(raw)
+            elif self._framed and self._framed.frames(raw):
+                content = self._framed.read(raw, "key")
             else:
                 return None
             if type(content) is dict:

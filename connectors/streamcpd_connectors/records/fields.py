@@ -1,19 +1,14 @@
 """A document's fields, flat: a nested one is named "outer.inner", an array's item "load.0"."""
 
-import base64
-from collections.abc import Sequence
 from typing import Any
 
-from streamcpd_connectors.records.names import is_named
 from streamcpd_connectors.records.rejection import Rejection
 
 MAX_DEPTH = 16
 MAX_NAME_LENGTH = 256
 MAX_DECIMAL_BYTES = 128  # A longer integer is beyond any float.
-NO_ROW = object()  # What a deletion in a change log holds.
 
 _NESTING = frozenset([dict, list])
-_CONNECT_DECIMAL = "org.apache.kafka.connect.data.Decimal"
 
 
 def flatten(
@@ -63,62 +58,8 @@ def whole(value: Any, name: str) -> Any:
     return whole(value[outer], inner) if type(value.get(outer)) is dict else None
 
 
-def unwrap(document: Any, named: Sequence[str] = ()) -> Any:
-    """The row inside Kafka Connect's envelope, Debezium's, or both. Anything else is unchanged.
-
-    Of the envelopes only the ``named`` fields are kept, such as ``source.ts_ms``, or
-    ``payload.after.price`` for the row's own.
-    """
-    if type(document) is not dict or not ("payload" in document or "op" in document):
-        return document
-    row: Any = document
-    schema, envelopes = None, []
-    if row.keys() == {"schema", "payload"} and isinstance(row["schema"], dict | None):
-        envelopes.append({"payload": row["payload"]})
-        row, schema = row["payload"], row["schema"]
-    if _is_change(row):
-        envelopes.append(row)
-        row = NO_ROW if row.get("after") is None else row["after"]
-        schema = next((field for field in _fields(schema) if field.get("field") == "after"), None)
-    if type(row) is dict and schema:
-        _read_decimals(row, schema)
-    outside = {
-        name: item
-        for envelope in (envelopes if named else ())
-        for name, item in flatten(envelope).items()
-        if any(is_named(name, asked) for asked in named if "*" not in asked)
-    }
-    if type(row) is dict:
-        return outside | row if outside else row
-    return row if row is NO_ROW else outside or row
-
-
 def decimal_value(unscaled: bytes, scale: int) -> float:
     """A decimal as Avro and Connect write it: a big-endian integer, and its digits of fraction."""
     if len(unscaled) > MAX_DECIMAL_BYTES:
         raise ValueError(f"a decimal has over {MAX_DECIMAL_BYTES} bytes")
     return float(f"{int.from_bytes(unscaled, signed=True)}e{-scale}")
-
-
-def _is_change(row: Any) -> bool:
-    if type(row) is not dict or type(row.get("op")) is not str:
-        return False
-    sides = [row[side] for side in ("before", "after") if side in row]
-    evident = len(sides) == 2 or type(row.get("source")) is dict
-    return evident and bool(sides) and all(isinstance(side, dict | None) for side in sides)
-
-
-def _fields(schema: Any) -> list[dict[str, Any]]:
-    fields = schema.get("fields") if type(schema) is dict else None
-    return [field for field in fields if type(field) is dict] if type(fields) is list else []
-
-
-def _read_decimals(row: dict[str, Any], schema: dict[str, Any]) -> None:
-    """Connect writes a DECIMAL column in base64, which only its schema can explain."""
-    for field in _fields(schema):
-        if field.get("name") == _CONNECT_DECIMAL:
-            try:
-                unscaled = base64.b64decode(row[field["field"]], validate=True)
-                row[field["field"]] = decimal_value(unscaled, int(field["parameters"]["scale"]))
-            except (KeyError, TypeError, ValueError, OverflowError):
-                continue  # Null, or already a number; any other text is left out as text.

@@ -9,11 +9,21 @@ from streamcpd_connectors.records.rejection import Rejection
 # Epoch seconds, with the offset from UTC in seconds if the time was written with one.
 Time = float | tuple[float, float]
 # The key, the time, the point, and the names of the fields that were text.
+# OTLP has no text fields, and gives the time stage an `origin_note` in their place.
 # A plain tuple, since one is made for every record.
 Sample = tuple[str, Time, Any, Collection[str]]
-
 # Set by a series' first sample: a single value, an array's length, or an object's features.
 Shape = int | frozenset[str] | None
+
+
+def origin_note(scope: str, secrets: int, started: float) -> str:
+    """A point's instrumentation scope, a checksum of its secret attributes, and its start time."""
+    return f"{secrets} {started!r} {scope}"
+
+
+def read_origin_note(note: str) -> tuple[str, int, float]:
+    secrets, started, scope = note.split(" ", 2)
+    return scope, int(secrets), float(started)
 
 
 def shape_of(point: Any, texts: Collection[str], numeric: bool) -> Shape:

@@ -7,7 +7,7 @@ from support.reference import assert_exactly_once, library_events, published, st
 UNUSABLE = [
     ("not_json", b"{'single': 'quotes'}"),
     ("not_json", b""),
-    ("not_json", b"NaN"),
+    ("not_json", b"nan"),
     ("not_utf8", b'"\xff\xfe"'),
     ("wrong_shape", b'"text"'),
     ("wrong_shape", b"[1, 2, 3]"),

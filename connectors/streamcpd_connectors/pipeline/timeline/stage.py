@@ -16,12 +16,13 @@ import msgspec
 
 from streamcpd_connectors.pipeline.timeline.buckets import Buckets
 from streamcpd_connectors.pipeline.timeline.left_out import AHEAD, LATE, REPEATED, LeftOut
+from streamcpd_connectors.pipeline.timeline.origins import key_of_origin
 from streamcpd_connectors.pipeline.timeline.points import MARK_EVERY, Points
 from streamcpd_connectors.pipeline.timeline.state import NEVER, VERSION, Clock, Series, Slot, State
 from streamcpd_connectors.records.formats import WHOLE_POINT_FORMATS
 from streamcpd_connectors.records.notices import Notices
 from streamcpd_connectors.records.rejection import Rejection
-from streamcpd_connectors.records.sample import Sample
+from streamcpd_connectors.records.sample import Sample, read_origin_note
 from streamcpd_connectors.records.settings import RecordSettings
 
 MOST_HELD = 10_000  # Slots of one series. Beyond that the oldest goes on early.
@@ -61,6 +62,7 @@ class Timeline:
         self._queue: list[tuple[float, str]] = []  # A heap of each series' due; some are outdated.
         self._ended = NEVER
         self._ready: list[Sample] = []
+        self._has_origins = settings.format == "otlp"
 
     @property
     def waits(self) -> bool:
@@ -71,7 +73,7 @@ class Timeline:
         """Raise a ``Rejection``, with the samples that are due, if a series is one too many."""
         known = self._state.series
         refused = False
-        for sample in samples:
+        for sample in map(self._with_own_key, samples) if self._has_origins else samples:
             key, time = sample[0], sample[1]
             seconds = time[0] if isinstance(time, tuple) else time
             series = known.get(key)
@@ -133,6 +135,15 @@ class Timeline:
         for key, series in state.series.items():
             series.due = NEVER
             self._schedule(key, series)
+
+    def _with_own_key(self, sample: Sample) -> Sample:
+        key, time, point, notes = sample
+        known = self._state.series
+        if key not in known and len(known) < self.max_keys:
+            known[key] = Series(Clock())
+        for note in notes if key in known else ():
+            key = key_of_origin(key, known[key], *read_origin_note(note))
+        return key, time, point, ()
 
     def _take(self, series: Series, sample: Sample, seconds: float) -> None:
         key, slots, state = sample[0], self._slots, self._state

@@ -4,12 +4,13 @@ A format of metrics has ``read(raw)``, which yields each ``Metric`` in a record'
 ``Rejection`` in the place of one that is unusable. It raises one if the whole record is.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
 import msgspec
 
+from streamcpd_connectors.records.histograms import Histogram
 from streamcpd_connectors.records.rejection import Rejection
 
 DOCUMENT_FORMATS = ("json", "avro")
@@ -26,6 +27,9 @@ class RegistryUnavailable(OSError):
 class Metric(msgspec.Struct, gc=False):
     """``time`` is in epoch seconds. A format that knows a counter says so in one of two ways:
     its fields are ``cumulative``, or they are the increase over an ``interval`` of seconds.
+
+    OTLP has more. ``levels`` are the fields that count nothing. ``histogram`` is one that is
+    cumulative. ``origin`` is an ``origin_note``.
     """
 
     name: str
@@ -34,6 +38,9 @@ class Metric(msgspec.Struct, gc=False):
     time: float | None = None
     cumulative: bool = False
     interval: float = 0
+    levels: Collection[str] = ()
+    histogram: Histogram | None = None
+    origin: str = ""
 
 
 def metric_reader(name: str) -> Callable[[bytes], Iterable[Metric | Rejection]]:

@@ -18,6 +18,7 @@ MAX_SCHEMA_DEPTH = 64
 _EPOCH = dt.datetime(1970, 1, 1)
 _MICROSECONDS = {"millis": 1000, "micros": 1, "nanos": 0.001}
 _OURS = "streamcpd-"
+_VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 
 
 def _time_reader(microseconds: float, suffix: str) -> Callable[..., str | None]:
@@ -34,10 +35,15 @@ def _read_decimal(data: bytes, schema: dict[str, Any], *_: Any) -> float:
     return decimal_value(data, int(schema.get("scale", 0)))
 
 
+def _read_variable_decimal(record: dict[str, Any], *_: Any) -> float:
+    return decimal_value(record["value"], record["scale"])
+
+
 # Logical types are read as JSON would hold them: times as text, and decimals as floats.
 _READERS: dict[tuple[str, str], Callable[..., Any]] = {
     ("bytes", "decimal"): _read_decimal,
     ("fixed", "decimal"): _read_decimal,
+    ("record", _VARIABLE_DECIMAL): _read_variable_decimal,
     ("int", "date"): _time_reader(86_400e6, ""),
     **{("long", f"timestamp-{u}"): _time_reader(n, "Z") for u, n in _MICROSECONDS.items()},
     **{("long", f"local-timestamp-{u}"): _time_reader(n, "") for u, n in _MICROSECONDS.items()},
@@ -54,7 +60,7 @@ class Schema:
         self._recursive = False
         try:
             for document in documents:
-                self._parsed = fastavro.parse_schema(document, self._named)
+                self._parsed = fastavro.parse_schema(_without_defaults(document), self._named)
             self._cost(self._parsed, 0)
         except Rejection:
             raise
@@ -111,6 +117,7 @@ class Schema:
         if "fields" not in definition:  # an enum or a fixed
             return self._cost(definition, depth + 1)
         self._costs[name] = None
+        _use_own_reader(self._named[name])
         costs = [self._cost(field["type"], depth + 1) for field in definition["fields"]]
         sized = any(takes_bytes for takes_bytes, _ in costs)
         free = sum(count for _, count in costs) + (not sized)
@@ -121,8 +128,19 @@ class Schema:
         return cost
 
 
+def _without_defaults(schema: Any) -> Any:
+    """Reading by the writer's schema needs none, and Java lets invalid ones be registered."""
+    if type(schema) is list:
+        return list(map(_without_defaults, schema))
+    if type(schema) is not dict:
+        return schema
+    return {name: _without_defaults(part) for name, part in schema.items() if name != "default"}
+
+
 def _use_own_reader(schema: dict[str, Any]) -> None:
     """Any other logical type is read as the plain type beneath it."""
     name = str(schema.pop("logicalType", "")).removeprefix(_OURS)
+    if schema.get("name") == _VARIABLE_DECIMAL:
+        name = _VARIABLE_DECIMAL
     if (schema["type"], name) in _READERS:
         schema["logicalType"] = _OURS + name

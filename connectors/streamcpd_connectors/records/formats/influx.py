@@ -1,7 +1,9 @@
 """InfluxDB's line protocol: ``name,tag=a field=1.5,count=3i 1700000000000000000``."""
 
 import re
+import sys
 from collections.abc import Iterator
+from typing import Any
 
 from line_protocol_parser import LineFormatError, parse_line
 
@@ -15,6 +17,7 @@ MAX_LINE_LENGTH = 2**18  # Four times the longest text that a field may hold.
 _PLAIN_LINE = re.compile(r"[^\n]+")
 # A line may run on inside a quoted field, and fields follow the first space that is not escaped.
 _LINE = re.compile(r'[ \t]*+(?:#[^\n]*|(?:\\ |[^ \n])*+(?:="(?s:[^"\\]|\\.){0,65536}+"|[^\n])*+)')
+_FRACTION = re.compile(r"(?<==)-?\d++(?:\.\d*+)?(?:[eE]-\d++)?(?=[ ,]|$)")
 
 
 def read(raw: bytes) -> Iterator[Metric | Rejection]:
@@ -30,11 +33,24 @@ def lines_at(text: str) -> Iterator[tuple[int, str]]:
     return ((line.start(), line[0]) for line in lines if line[0].strip())
 
 
+def _parsed(line: str) -> Any:
+    try:
+        return parse_line(line)
+    except LineFormatError:
+        # The parser refuses a float that underflows, as the rates of an idle Java meter do.
+        return parse_line(_FRACTION.sub(_zero_if_tiny, line))
+
+
+def _zero_if_tiny(number: re.Match[str]) -> str:
+    is_tiny = abs(float(number[0])) < sys.float_info.min and number[0].strip("-0.")
+    return "0" if is_tiny else number[0]
+
+
 def _metric(line: str) -> Metric | Rejection | None:
     if len(line) > MAX_LINE_LENGTH:
         return Rejection("too_large", f"a line is over {MAX_LINE_LENGTH:,} characters")
     try:
-        parsed = parse_line(line)
+        parsed = _parsed(line)
         if parsed is None:  # a comment
             return None
         # Nanoseconds by the specification, but clients may choose, and the line does not say.

@@ -1,6 +1,8 @@
-"""JSON, as RFC 8259 has it."""
+"""JSON, as RFC 8259 has it, and Python's NaN and Infinity, which are missing values."""
 
 import codecs
+import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,19 +11,30 @@ import numpy as np
 
 from streamcpd_connectors.records.rejection import Rejection
 
+_TEXT_OR_NO_NUMBER = re.compile(rb'("(?:[^"\\]|\\.)*+"?)|NaN|-?Infinity', re.DOTALL)
 _decode = msgspec.json.Decoder().decode
 _decode_number = msgspec.json.Decoder(float).decode
 
 
 def read(raw: bytes) -> Any:
     try:
+        return _strict(raw)
+    except Rejection:
+        if b"NaN" not in raw and b"Infinity" not in raw:
+            raise
+        with_nulls = _TEXT_OR_NO_NUMBER.sub(lambda found: found[1] or b"null", raw)
+    document = _strict(with_nulls)
+    return math.nan if document is None else document
+
+
+def _strict(raw: bytes) -> Any:
+    try:
         return _decode(raw.removeprefix(codecs.BOM_UTF8))
     except RecursionError:
         raise Rejection("too_deep", "the value is nested too deeply to parse") from None
     except (msgspec.DecodeError, ValueError) as error:
         as_text(raw)
-        hint = "; write a missing number as null" if b"NaN" in raw or b"Infinity" in raw else ""
-        raise Rejection("not_json", f"{error}{hint}") from None
+        raise Rejection("not_json", str(error)) from None
 
 
 def read_numbers(values: Iterable[Any]) -> np.ndarray | None:

@@ -1,6 +1,7 @@
 """OpenTelemetry's metrics protocol, as protobuf or as JSON."""
 
 import json as standard_json
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -8,12 +9,18 @@ from google.protobuf import json_format
 from google.protobuf.message import DecodeError
 from opentelemetry.proto.metrics.v1 import metrics_pb2 as proto
 
+from streamcpd_connectors.records import histograms
 from streamcpd_connectors.records.formats import Metric, json
+from streamcpd_connectors.records.histograms import Histogram, Side
 from streamcpd_connectors.records.rejection import Rejection
+from streamcpd_connectors.records.sample import origin_note
+from streamcpd_connectors.records.secrets import without_secrets
 
 MAX_RESOURCE_LENGTH = 4096  # Its attributes are copied into the key of each of its points.
+MAX_SCOPE_LENGTH = 256
 MAX_JSON_OBJECTS = 250_000  # Each is slow to convert, and no real one takes under 16 bytes.
 
+_SCALES = range(-10, 21)  # What the specification asks of an exponential histogram.
 _FIRST_TAG = b"\n"  # Field 1, a message: how the protobuf always begins.
 
 
@@ -22,14 +29,14 @@ def read(raw: bytes) -> Iterator[Metric | Rejection]:
     if not any(message.resource_metrics for message in messages):
         raise Rejection("wrong_format", "not OTLP metrics: there are no resourceMetrics")
     for resource in (each for message in messages for each in message.resource_metrics):
-        labels = _labels(resource.resource.attributes)
+        labels, secrets = _labels(resource.resource.attributes)
         if sum(len(name) + len(text) + 1 for name, text in labels.items()) > MAX_RESOURCE_LENGTH:
             detail = f"a resource's attributes are over {MAX_RESOURCE_LENGTH} characters"
             yield Rejection("too_large", detail)
             continue
         for scope in resource.scope_metrics:
             for metric in scope.metrics:
-                yield from _points(metric, labels)
+                yield from _points(metric, labels, scope.scope.name[:MAX_SCOPE_LENGTH], secrets)
 
 
 def _parse(raw: bytes) -> list[Any]:
@@ -52,7 +59,9 @@ def _parse(raw: bytes) -> list[Any]:
         raise Rejection("wrong_format", f"not OTLP metrics: {str(error)[:200]}") from None
 
 
-def _points(metric: Any, resource: dict[str, str]) -> Iterator[Metric | Rejection]:
+def _points(
+    metric: Any, resource: dict[str, str], scope: str, resource_secrets: int
+) -> Iterator[Metric | Rejection]:
     kind, name = metric.WhichOneof("data"), metric.name
     if kind is None:
         yield Rejection("wrong_format", f"not OTLP metrics: {name[:80]} has no data")
@@ -63,17 +72,53 @@ def _points(metric: Any, resource: dict[str, str]) -> Iterator[Metric | Rejectio
     for point in data.data_points:
         if point.flags & proto.DATA_POINT_FLAGS_NO_RECORDED_VALUE_MASK:
             continue  # It marks the end of a series.
-        own = _labels(point.attributes)
+        own, secrets = _labels(point.attributes)
         labels = {f"resource.{n}" if n in own else n: text for n, text in resource.items()} | own
         start, end = point.start_time_unix_nano, point.time_unix_nano
-        yield Metric(
+        found = Metric(
             name,
             labels,
             _fields(point, kind, by_interval),
             end / 10**9 if end else None,
             cumulative=counts and not by_interval,
             interval=(end - start) / 10**9 if counts and by_interval and 0 < start < end else 0,
+            origin=origin_note(scope, resource_secrets ^ secrets, start / 10**9),
         )
+        if kind not in ("gauge", "sum"):
+            _add_quantiles(found, point, kind)
+        yield found
+
+
+def _add_quantiles(found: Metric, point: Any, kind: str) -> None:
+    quantiles = {}
+    if kind == "summary":
+        quantiles = {f"p{100 * each.quantile:g}": each.value for each in point.quantile_values}
+    elif histogram := _histogram(point, kind):
+        if found.cumulative:  # They are missing until the counters take off the point before.
+            found.histogram = histogram
+            quantiles = histograms.quantiles(None)
+        else:
+            quantiles = histograms.quantiles(histogram)
+    found.fields.update(quantiles)
+    found.levels = {"mean", *quantiles}
+
+
+def _histogram(point: Any, kind: str) -> Histogram | None:
+    """None if it has no buckets, which is allowed, or if they make no sense."""
+    if kind == "histogram":
+        if len(point.bucket_counts) > histograms.MAX_BUCKETS:
+            return None
+        histogram = Histogram(list(point.explicit_bounds), list(point.bucket_counts))
+    else:
+        negative = Side(point.negative.offset, point.negative.bucket_counts)
+        positive = Side(point.positive.offset, point.positive.bucket_counts)
+        buckets = len(negative.counts) + len(positive.counts)
+        if buckets > histograms.MAX_BUCKETS or point.scale not in _SCALES:
+            return None
+        histogram = histograms.from_exponential(
+            point.scale, negative, point.zero_count, point.zero_threshold, positive
+        )
+    return histogram if histograms.is_sound(histogram) else None
 
 
 def _fields(point: Any, kind: str, by_interval: bool) -> dict[str, Any]:
@@ -88,13 +133,17 @@ def _fields(point: Any, kind: str, by_interval: bool) -> dict[str, Any]:
     return {"count": point.count, "sum": point.sum}
 
 
-def _labels(attributes: Iterable[Any]) -> dict[str, str]:
+def _labels(attributes: Iterable[Any]) -> tuple[dict[str, str], int]:
+    """Those that may be shown, and a checksum of the others."""
     labels = {}
     for attribute in attributes:
         value = _plain(attribute.value)
         text = value if type(value) is str else standard_json.dumps(value, sort_keys=True)
         labels[attribute.key] = text
-    return labels
+    shown = without_secrets(labels)
+    if shown == labels:
+        return shown, 0
+    return shown, zlib.crc32(ascii(sorted(labels.items() - shown.items())).encode())
 
 
 def _plain(value: Any) -> Any:

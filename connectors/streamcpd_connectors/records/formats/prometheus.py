@@ -13,7 +13,7 @@ from streamcpd_connectors.records.times import read_time
 class _Written(msgspec.Struct, gc=False):
     """The value is text, so that it can be NaN or +Inf. The name is among the labels as well."""
 
-    value: str | float
+    value: str | float | None
     labels: dict[str, str] = {}
     name: str = ""
     timestamp: str | float | None = None
@@ -26,7 +26,8 @@ def read(raw: bytes) -> Iterator[Metric | Rejection]:
 def _metric(document: Any) -> Metric | Rejection:
     try:
         written = msgspec.convert(document, _Written)
-        value, stamp = float(written.value), written.timestamp
+        value = float("nan" if written.value is None else written.value)
+        stamp = written.timestamp
         time = None if stamp is None else read_time(stamp, "the timestamp")
     except (ValueError, OverflowError) as error:
         return Rejection("wrong_format", f"not a Prometheus sample: {str(error)[:200]}")

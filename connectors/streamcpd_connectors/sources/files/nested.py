@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamcpd_connectors.records import fields
+from streamcpd_connectors.records import envelopes, fields
 from streamcpd_connectors.sources.files.block import Block, Cells, tidy
 from streamcpd_connectors.sources.files.limits import BLOCK_CELLS, MAX_NESTING, check_width
 from streamcpd_connectors.sources.files.request import Request
@@ -27,7 +27,7 @@ def blocks_of(
     names: set[str] = set()
     most_rows = _BLOCK_RECORDS
     for record, line in zip(records, lines, strict=False):
-        if (content := fields.unwrap(record, named)) is fields.NO_ROW:
+        if (content := envelopes.unwrap(record, named)) is envelopes.NO_ROW:
             continue
         row = flat(content, whole_lists)
         if not names.issuperset(row):
