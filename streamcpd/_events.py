@@ -8,7 +8,8 @@ from streamcpd._sentence import sentence
 
 Kind = Literal["location", "scale"]
 Direction = Literal["up", "down"]
-Pattern = Literal["step", "drift", "missing", "category", "mix"]
+Pattern = Literal["step", "drift", "missing", "category", "mix", "shape"]
+Shape = Literal["faster", "slower", "rougher", "smoother", "correlation"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,10 +73,14 @@ class ChangeEvent:
         "step"; "drift" if the level is moving gradually; "missing" if what changed is how often
         the leading feature has no value; "category" if that feature is not a number; "mix" if
         many features moved a little and none stands out. Then ``effect`` is over all of them.
+        "shape" is found with ``stretch``. Then ``effect`` is how far the stretches moved.
     is_return
         The series is back where it was before its last reported change.
     key
         The series' name, from a ``Fleet`` or a long frame. Otherwise None.
+    shape
+        How the shape changed, where that can be told: "faster", "slower", "rougher", "smoother",
+        or "correlation" if features no longer move together as they did. Otherwise None.
     """
 
     index: int
@@ -91,11 +96,13 @@ class ChangeEvent:
     pattern: Pattern = "step"
     is_return: bool = False
     key: Any = None
+    shape: Shape | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as JSON-ready values, with dates and times in ISO 8601.
 
         ``key`` is there only if the event has one, so that it cannot overwrite a caller's own.
+        ``shape`` is there only if the pattern is "shape".
         """
         plain = {
             "index": self.index,
@@ -113,6 +120,8 @@ class ChangeEvent:
         }
         if self.key is not None:
             plain["key"] = self.key
+        if self.pattern == "shape":
+            plain["shape"] = self.shape
         return plain
 
     def __str__(self) -> str:

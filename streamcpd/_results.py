@@ -53,7 +53,7 @@ class Changes(Results[ChangeEvent]):
     __slots__ = ()
     _COLUMNS = (
         *("key", "index", "time", "detected_index", "detected_time", "feature"),
-        *("kind", "direction", "pattern", *_OF_THE_LEAD),
+        *("kind", "direction", "pattern", "shape", *_OF_THE_LEAD),
         *("effect", "p_value", "shape_only", "is_return", "description"),
     )
     _SHOWN = ("key", "index", "time", "feature", "effect", "p_value", "description")

@@ -17,6 +17,8 @@ def sentence(event: ChangeEvent) -> str:
 
 def what_moved(event: ChangeEvent) -> str:
     """Such as "cpu rose from 40 to 60". It reads on with "since" and a time."""
+    if event.pattern == "shape" and event.features:
+        return _new_shape(event)
     if event.shape_only:
         return f"the shape {'or correlation ' if len(event.features) > 1 else ''}changed"
     if not event.features:
@@ -40,6 +42,17 @@ def what_moved(event: ChangeEvent) -> str:
     verb, going = ("rose", "climbing") if end > start else ("fell", "sinking")
     moved = f"{subject} {verb} {_from_and_to(start, end)}{company}"
     return f"{moved}, {going}" if event.pattern == "drift" else moved
+
+
+def _new_shape(event: ChangeEvent) -> str:
+    name = event.features[0].name
+    if event.shape == "correlation":
+        return f"the shape changed: {name} moves differently beside the other features"
+    if event.shape is not None:
+        return f"the shape changed: {name} is {event.shape}"
+    if len(event.features) == 1:
+        return f"the shape of {name} changed"
+    return "the shape changed"
 
 
 def _from_and_to(start: float, end: float) -> str:

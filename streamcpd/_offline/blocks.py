@@ -31,12 +31,12 @@ def best_split_in_blocks(
         means = rows[:, : count * size].reshape(len(rows), count, size).mean(axis=2)
         blocks = replace(series.of(means), distance=VectorDistance(EUCLIDEAN), transform=AS_GIVEN)
         found = best_step(blocks)
-        t = _exact_point(rows, found.position * size, size)
+        t = exact_point(rows, found.position * size, size)
         splits.append(Split(t, min(found.log_p - math.log(share), 0.0), test))
     return min(splits, key=lambda split: split.log_p)
 
 
-def _exact_point(rows: np.ndarray, edge: int, size: int) -> int:
+def exact_point(rows: np.ndarray, edge: int, size: int) -> int:
     """The point within a block of the edge from which on most are nearer the later mean."""
     before, after = rows[:, :edge].mean(axis=1), rows[:, edge:].mean(axis=1)
     towards = (after - before) @ (rows[:, edge - size : edge + size].T - (before + after) / 2).T

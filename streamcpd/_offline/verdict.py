@@ -47,6 +47,19 @@ def best_split(window: Window, statistic: str, min_size: int, guarded: bool) -> 
     return min(splits, key=lambda split: split.log_p)
 
 
+def overlapping_split(window: Window, min_size: int, inflation: float) -> Split:
+    """S1 alone, where dependence is known to widen the variance of a mean by ``inflation``."""
+    n = window.sums.shape[2]
+    t, z = peaks(window, "s1", min_size)[LOCATION]
+    offset = _mean_over_sd(window)
+    z = (z + offset) / inflation - offset
+    if z <= _HOPELESS:
+        return Split(t, 0.0, LOCATION)
+    score, speed = quadratic_score(z, *spectrum(window, PLAIN))
+    log_p = crossing_log_p(nodes(min_size, n - min_size, n), n, score, speed, sides=1)
+    return Split(t, min(log_p, 0.0), LOCATION)
+
+
 def _score(window: Window, test: int, t: int, z: float, guarded: bool) -> tuple[float, float]:
     """The normal score of one split, and how fast it decorrelates along the splits."""
     values = window.sums[ROW_SUMS, PLAIN].copy() if test == SCALE else witness(window, PLAIN, t)

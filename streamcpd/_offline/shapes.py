@@ -1,0 +1,99 @@
+"""Find changes of shape in a whole series, among the summaries of its stretches."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from streamcpd._description.bisect import Split
+from streamcpd._kernels.window import LOCATION
+from streamcpd._offline.blocks import exact_point
+from streamcpd._offline.progress import Report
+from streamcpd._offline.series import Series
+from streamcpd._offline.steps import MONITORS_SHARE, StepSearch
+from streamcpd._offline.verdict import overlapping_split
+
+FILTERS = 48  # Twice as many gain nothing on the segmentation benchmark.
+_RIDGE = 1.5  # In mean variances. It keeps the faintest directions from counting in full.
+_WILD = 3.0  # In standard deviations of a measure.
+_MOST_COMPARED = 400  # Summaries in one test, whose cost is their cube. More are merged.
+_NEIGHBOURHOOD = 48  # Summaries among which a first guess is made.
+
+
+def shape_splits(shapes: np.ndarray, alpha: float, min_size: int, report: Report) -> list[Split]:
+    """``shapes`` has a row for each summary, and positions count those."""
+    count = len(shapes)
+    series = Series(np.arange(count), None, count, _filled(shapes).T, (), None)
+    search = _ShapeSearch(series, alpha, min_size, "s1", False, report)
+    return search.run(search.first_guesses())
+
+
+class _ShapeSearch(StepSearch):
+    """The search for steps, with a distance that is learnt anew for each part."""
+
+    def first_guesses(self) -> list[int]:
+        """Shapes that take turns cancel out over a long part, so look at short ones first."""
+        count = len(self.series)
+        size = max(_NEIGHBOURHOOD, 4 * self.min_size)
+        starts = range(0, count - size // 2, size // 2)
+        guesses: list[int] = []
+        for start in starts if count > size else ():
+            self.report("proposing", start / count)
+            split = self._best_split(start, min(start + size, count))
+            is_clear = split.log_p <= math.log(MONITORS_SHARE * self.alpha / len(starts))
+            at = start + split.position
+            if is_clear and all(abs(at - other) >= self.min_size for other in guesses[-2:]):
+                guesses.append(at)
+        return sorted(guesses)
+
+    def _best_split(self, start: int, stop: int) -> Split:
+        assert self.series.values is not None
+        rows = self.series.values[:, start:stop]
+        rows = (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
+        rows = np.clip(rows, -_WILD, _WILD)
+        size = math.ceil((stop - start) / _MOST_COMPARED)
+        count = (stop - start) // size
+        merged = rows[:, : count * size].reshape(len(rows), count, size).mean(axis=2)
+        fewest = self.min_size if size == 1 else math.ceil(self.min_size / size) + 1
+        if count < 2 * fewest:
+            return Split(0, 0.0, LOCATION)
+        matrix = _whitened_distances(merged)
+        window, _ = replace(self.series, matrix=matrix).window(0, count)
+        split = overlapping_split(window, fewest, _inflation(matrix))
+        if size == 1:
+            return split
+        return split._replace(position=exact_point(rows, split.position * size, size))
+
+
+def _filled(shapes: np.ndarray) -> np.ndarray:
+    """A missing measure is drawn from those that were seen, so that a gap is no change."""
+    shapes = shapes[:, np.sum(~np.isnan(shapes), axis=0) > 1]
+    random = np.random.default_rng(0)
+    for column in shapes.T:
+        missing = np.isnan(column)
+        if missing.any():
+            seen = column[~missing]
+            column[missing] = random.normal(seen.mean(), seen.std(), missing.sum())
+    return shapes
+
+
+def _whitened_distances(rows: np.ndarray) -> np.ndarray:
+    """Squared distances in which what many measures say together counts about once.
+
+    Cycles of one shape differ in a few loud ways, which would drown a quiet but steady difference.
+    The order of the summaries plays no part, so a test that reorders them stays right.
+    """
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    variances, directions = np.linalg.eigh(rows.T @ rows)
+    variances = np.maximum(variances, 0)
+    kept = variances / (variances + _RIDGE * variances.mean())
+    products = (directions * kept) @ directions.T
+    lengths = products.diagonal()
+    return np.maximum(lengths[:, None] + lengths - products - products.T, 0)
+
+
+def _inflation(matrix: np.ndarray) -> float:
+    """Neighbouring summaries share points. This is how much that widens the variance of a mean."""
+    neighbours = matrix.diagonal(1).mean()
+    strangers = (matrix.diagonal(2).mean() + matrix.diagonal(3).mean()) / 2
+    return max(1 + 2 * (1 - neighbours / strangers), 1.0)

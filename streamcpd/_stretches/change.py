@@ -1,0 +1,177 @@
+"""Place a change that was found among stretches at its point, and say what it was."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamcpd._description.explain import Explanation, explain_features
+from streamcpd._events import ChangeEvent, Shape
+from streamcpd._stretches.summary import Summariser
+
+_COMPARED = 24  # Stretches on each side that show what its shape is.
+_PLACES_A_STRETCH = 16  # Where a change of shape is tried.
+_PLAIN_MOVE = 1.0  # In standard deviations. A level that moved so far is the news.
+_PLAIN_SPREAD = 1.3  # So is a spread that changed by this factor, if the shape has no other tell.
+_FASTER = 1.1  # The least ratio of frequencies that is worth a word.
+_ROUGHER = 1.25  # The same for the size of the moves between points.
+_WAVE = 0.5  # A wave has this share of its power near one frequency.
+_PLAIN_TURN = 0.5  # A change in the correlation of two features.
+
+
+class ShapeChange(NamedTuple):
+    position: int
+    found: Explanation
+    is_of_shape: bool
+    shape: Shape | None
+
+    def as_event(
+        self, index: int, detected_index: int, time: Any, detected_time: Any, log_p: float
+    ) -> ChangeEvent:
+        event = self.found.as_event(index, detected_index, time, detected_time, log_p)
+        if not self.is_of_shape:
+            return event
+        return dataclasses.replace(
+            event, pattern="shape", shape_only=True, direction=None, shape=self.shape
+        )
+
+
+def describe_change(
+    values: np.ndarray, near: int, summariser: Summariser, names: Sequence[str]
+) -> ShapeChange:
+    """``values`` has a row a feature, and holds one change, within a stretch or two of ``near``."""
+    length = summariser.length
+    origin = max(near - _COMPARED * length, 0)
+    values = values[:, origin : near + _COMPARED * length]
+    near -= origin
+    clean = _cleaned(values)
+    at, move = _largest_move(clean, near, length)
+    if move >= _PLAIN_MOVE:
+        return ShapeChange(origin + at, explain_features(values, at, names), False, None)
+    at, effect = _place(values, near, summariser)
+    shape, lead = _tell(clean[:, :at], clean[:, at:], length)
+    found = explain_features(values, at, names, lead=lead)
+    if shape is None and found.features:
+        calmer, wilder = sorted([found.features[0].spread_before, found.features[0].spread_after])
+        if wilder > _PLAIN_SPREAD * calmer:
+            return ShapeChange(origin + at, found, False, None)
+    return ShapeChange(origin + at, found._replace(effect=effect), True, shape)
+
+
+def level_change(
+    values: np.ndarray, near: int, length: int, names: Sequence[str]
+) -> ShapeChange:
+    """The same for a change that is known to be one of level."""
+    at = _largest_move(_cleaned(values), near, length)[0]
+    return ShapeChange(at, explain_features(values, at, names), False, None)
+
+
+def _cleaned(values: np.ndarray) -> np.ndarray:
+    """With gaps bridged, the wildest values pulled in, and no value beyond 1."""
+    clean = np.zeros(values.shape)
+    for row, out in zip(values, clean, strict=True):
+        seen = np.flatnonzero(~np.isnan(row))
+        if len(seen):
+            low, high = np.quantile(row[seen], [0.005, 0.995], method="nearest")
+            bounded = np.clip(row[seen], low, high) / (max(-low, high) or 1.0)
+            out[:] = np.interp(np.arange(len(row)), seen, bounded)
+    return clean
+
+
+def _largest_move(clean: np.ndarray, near: int, length: int) -> tuple[int, float]:
+    """Where the level steps, and by how many standard deviations.
+
+    The means of one stretch on each side are compared, so that a wave cancels out.
+    """
+    count = clean.shape[1]
+    side = min(length, near, count - near)
+    places = np.arange(max(near - 2 * length, side), min(near + 2 * length, count - side) + 1)
+    before, after = clean[:, :near], clean[:, near:]
+    lead = int(np.argmax(_separation(before, after)))
+    way = np.sign(after[lead].mean() - before[lead].mean())
+    sums = np.concatenate([[0.0], clean[lead].cumsum()])
+    at = int(places[np.argmax(way * (sums[places + side] + sums[places - side] - 2 * sums[places]))])
+    return at, float(_separation(clean[:, :at], clean[:, at:])[lead])
+
+
+def _separation(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    spread = np.sqrt((before.var(axis=1) + after.var(axis=1)) / 2)
+    return np.abs(after.mean(axis=1) - before.mean(axis=1)) / (spread + 1e-12)
+
+
+def _place(values: np.ndarray, near: int, summariser: Summariser) -> tuple[int, float]:
+    """Slide a summary across the change, to where it is as like one side as the other.
+
+    Also return the effect: how far the measures moved, in their standard deviations.
+    """
+    length = summariser.length
+    middle = summariser.span // 2
+    starts = summariser.starts(values.shape[1])
+    shapes = summariser.summarise(values, starts)[0]
+    before = shapes[starts + middle < near - length // 2]
+    after = shapes[starts + middle > near + length // 2]
+    if min(len(before), len(after)) < 2:
+        return near, 0.0
+    shift = after.mean(axis=0) - before.mean(axis=0)
+    variance = (before.var(axis=0, ddof=1) + after.var(axis=0, ddof=1)) / 2
+    known = ~np.isnan(shift)
+    if not known.any():
+        return near, 0.0
+    step = max(length // _PLACES_A_STRETCH, 1)
+    last = min(near + 3 * length // 2 - middle, values.shape[1] - summariser.span)
+    tried = np.arange(max(near - 3 * length // 2 - middle, 0), last + 1, step)
+    beyond_halfway = summariser.summarise(values, tried)[0] - before.mean(axis=0) - shift / 2
+    # Each measure votes for a side. One that moved far must not outvote all the others.
+    strength = np.minimum(shift**2 / variance, 4.0)[known]
+    votes = np.nan_to_num(np.clip(beyond_halfway / (shift + 1e-300), -0.5, 0.5))[:, known]
+    from_here_on = np.cumsum((votes @ strength)[::-1])[::-1]
+    effect = math.sqrt(np.mean(shift[known] ** 2 / variance[known]))
+    return int(tried[from_here_on.argmax()]) + middle, effect
+
+
+def _tell(before: np.ndarray, after: np.ndarray, length: int) -> tuple[Shape | None, int | None]:
+    """A word for the change, if one fits, and the feature that it is true of."""
+    size = min(4 * length, before.shape[1], after.shape[1])
+    paces = np.array([_pace(b, size) - _pace(a, size) for a, b in zip(before, after, strict=True)])
+    paces = np.nan_to_num(paces)
+    lead = int(np.abs(paces).argmax())
+    if abs(paces[lead]) > math.log(_FASTER):
+        return ("faster" if paces[lead] > 0 else "slower"), lead
+    roughness = _roughness(after) - _roughness(before)
+    roughness = np.nan_to_num(roughness)
+    lead = int(np.abs(roughness).argmax())
+    # In a short run of noise the roughness varies by chance, by about 1 / sqrt(n).
+    chance = 4 / math.sqrt(min(before.shape[1], after.shape[1]))
+    if abs(roughness[lead]) > max(math.log(_ROUGHER), chance):
+        return ("rougher" if roughness[lead] > 0 else "smoother"), lead
+    turns = np.abs(_correlations(after) - _correlations(before))
+    np.fill_diagonal(turns, 0)
+    if turns.max() > max(_PLAIN_TURN, chance):
+        return "correlation", int(turns.max(axis=1).argmax())
+    return None, None
+
+
+def _pace(row: np.ndarray, size: int) -> float:
+    """The logarithm of a wave's frequency, from the mean spectrum of pieces. NaN if no wave."""
+    pieces = np.lib.stride_tricks.sliding_window_view(row, size)[:: max(size // 2, 1)]
+    pieces = (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(size)
+    power = np.mean(np.abs(np.fft.rfft(pieces)) ** 2, axis=0)
+    peak = int(power.argmax())
+    reach = 2 + peak // 10  # The taper spreads one frequency over two places on each side.
+    band = np.arange(max(peak - reach, 0), min(peak + reach + 1, len(power)))
+    if peak < 2 or power[band].sum() <= _WAVE * power.sum():
+        return math.nan
+    return math.log(band @ power[band] / power[band].sum())
+
+
+def _roughness(rows: np.ndarray) -> np.ndarray:
+    """The logarithm of the moves between points, beside the spread. NaN for a flat row."""
+    with np.errstate(all="ignore"):
+        return np.log(np.sqrt(np.mean(np.diff(rows) ** 2, axis=1)) / rows.std(axis=1))
+
+
+def _correlations(rows: np.ndarray) -> np.ndarray:
+    scores = (rows - rows.mean(axis=1, keepdims=True)) / (rows.std(axis=1, keepdims=True) + 1e-12)
+    return scores @ scores.T / rows.shape[1]
