@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamcpd._offline.trends import tamed
+from streamcpd._offline.spikes import tamed
 from streamcpd._stretches.summary import LONGEST, SHORTEST
 
 _USUAL_STRETCH = 32  # Points. Fewer show little of a shape.

@@ -10,9 +10,10 @@ from streamcpd._distances import DistanceArgument
 from streamcpd._events import ChangeEvent
 from streamcpd._kernels.window import LOCATION
 from streamcpd._monitor import Monitor
-from streamcpd._offline.autocorrelation import from_differences, whitened
 from streamcpd._offline.steps import MONITORS_SHARE, StepSearch
-from streamcpd._offline.trends import regime_residuals
+from streamcpd._offline.trends import regime_residuals, steps_of_level
+from streamcpd._offline.partition import best_partition
+from streamcpd._offline.spikes import standardised
 from streamcpd._settings import MAX_STORED_WINDOW, MAX_VALUES
 
 _CHUNK = 10_000
@@ -33,16 +34,6 @@ def cautious_proposals(
     return _watch(search, series.values.T, distance=distance, scale=scale, **settings)
 
 
-def eager_proposals(search: StepSearch, distance: DistanceArgument, seed: int) -> list[int]:
-    """Frequent steps pass for dependence, and then hide each other. These allow for far less."""
-    values = search.series.values
-    assert values is not None
-    residuals = whitened(values, from_differences(values)).T
-    arl = max(len(residuals) / 2, 200)
-    events = _watch(search, residuals, distance=distance, arl=arl, dependence=None, seed=seed)
-    return sorted({event.index for event in events})
-
-
 def beyond_the_habit(events: list[ChangeEvent], known: list[Split], min_size: int) -> list[Split]:
     """Add to the known steps those that the monitor found plain, once it had learnt a habit."""
     steps, taken = list(known), np.array([split.position for split in known], int)
@@ -58,12 +49,47 @@ def beyond_the_habit(events: list[ChangeEvent], known: list[Split], min_size: in
     return sorted(steps)
 
 
-def fits_better(table: np.ndarray, more: list[Split], fewer: list[Split]) -> bool:
+def hidden_steps(search: StepSearch, found: list[Split], calm: np.ndarray) -> list[Split]:
+    """Search again without the spikes, from the best partition. Keep that if it fits better.
+
+    Frequent steps pass for dependence and hide each other, and frequent spikes pass for noise.
+    """
+    kept = np.flatnonzero(~np.isnan(calm).all(axis=0))
+    if len(kept) < 2 * search.min_size:
+        return found
+    calm = np.ascontiguousarray(calm[:, kept])
+    table = standardised(calm)
+    proposed = best_partition(table, search.min_size)
+    before = steps_of_level(table, _among(kept, found))
+    places = np.array([split.position for split in before])
+    if all((np.abs(places - at) < search.min_size).any() for at in proposed):
+        return found
+    again = StepSearch(
+        search.series.of(calm),
+        search.alpha,
+        search.min_size,
+        search.statistic,
+        search.guarded,
+        search.report,
+        _among(kept, search.fixed),
+    )
+    others = again.run(proposed)
+    if not _fits_better(table, others, before):
+        return found
+    return [split._replace(position=int(kept[split.position])) for split in others]
+
+
+def _among(kept: np.ndarray, splits: list[Split]) -> list[Split]:
+    """The same splits, with positions that count only the points that were kept."""
+    moved = {int(kept.searchsorted(split.position)): split for split in splits}
+    return [split._replace(position=at) for at, split in moved.items() if 0 < at < len(kept)]
+
+
+def _fits_better(table: np.ndarray, more: list[Split], fewer: list[Split]) -> bool:
     """Whether the extra steps pay for themselves, in a model of levels plus AR(1) noise."""
-    extra = len(more) - len(fewer)
-    if extra <= 0:
-        return False
-    price = 2 * math.log(table.shape[1] / extra) + 2 * len(table) + 4  # A place, and the levels.
+    extra = max(len(more) - len(fewer), 1)
+    # For the place and the levels. The place costs twice Schwarz's price, as noise may be skewed.
+    price = 4 * math.log(table.shape[1] / extra) + 2 * len(table)
     return _deviance(table, fewer) - _deviance(table, more) > price * extra
 
 

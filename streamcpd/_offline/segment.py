@@ -12,18 +12,19 @@ from streamcpd._events import ChangeEvent
 from streamcpd._input.arguments import one_of, real_number, whole_number
 from streamcpd._input.timeline import as_given
 from streamcpd._kernels.window import LOCATION, ROBUST
+from streamcpd._offline.short_regimes import without_short_regimes
 from streamcpd._offline.plain_steps import plain_steps
 from streamcpd._offline.progress import Report, progress_bar
 from streamcpd._offline.proposals import (
     beyond_the_habit,
     cautious_proposals,
-    eager_proposals,
-    fits_better,
+    hidden_steps,
 )
 from streamcpd._offline.scan import PaperTest
 from streamcpd._offline.series import Series, read_series
 from streamcpd._offline.steps import StepSearch
-from streamcpd._offline.trends import tamed, trend_breaks
+from streamcpd._offline.trends import trend_breaks
+from streamcpd._offline.spikes import tamed, without_spikes
 from streamcpd._offline.verdict import SHARES
 from streamcpd._offline.wobbles import without_wobbles
 
@@ -119,8 +120,7 @@ def _default_splits(
         plain = plain_steps(series.values, min_size, search.alpha)
         search.fixed = beyond_the_habit(events, plain, min_size)
     splits = _steps_or_breaks(search, proposed, distance, seed)
-    # A plain step too near an end makes no regime. It has kept a false one from being placed there.
-    splits = [split for split in splits if min_size <= split.position <= len(series) - min_size]
+    splits = without_short_regimes(series, splits, min_size)
     return without_wobbles(series, splits)
 
 
@@ -131,13 +131,11 @@ def _steps_or_breaks(
     values = search.series.values
     if values is None or not (search.series.is_scaled and search.guarded):
         return splits
-    table, proposed = tamed(values), eager_proposals(search, distance, seed)
-    if len(proposed) > len(splits) + 1:
-        others = search.run(proposed)
-        splits = others if fits_better(table, others, splits) else splits
+    calm = without_spikes(values, search.min_size)
+    splits = hidden_steps(search, splits, calm)
     if search.statistic == "s2":
         return splits
-    breaks = trend_breaks(table, splits, search.min_size, search.alpha, search.fixed)
+    breaks = trend_breaks(tamed(calm), splits, search.min_size, search.alpha, search.fixed)
     return splits if breaks is None else breaks
 
 

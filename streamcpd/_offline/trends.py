@@ -8,12 +8,15 @@ from streamcpd._description.bisect import Split, bisect
 from streamcpd._kernels.robust import CLIP, level_and_spread
 from streamcpd._kernels.tails import log_tail
 from streamcpd._kernels.window import LOCATION
+from streamcpd._offline.bends import bent_line
 
 _LEAST_GAIN = 0.03  # The share of the series' variance that a break must explain.
 _SHORT_MEMORY = 0.5  # A lag-1 autocorrelation that needs no trend to explain it.
 _UNIT_ROOT = 12  # n (1 - phi) is below this for nine random walks in ten (Dickey and Fuller).
 _PER_STEP = 4  # What removing one more mean adds to it.
+_NOISIER = 2.0  # A ratio of the moves between points.
 _PERSISTENT = 0.7
+_MOVED = 3.0  # Standard errors between two levels.
 _JUMP = 8.0  # In standard deviations of the usual move...
 _NEAR = 20  # ...within this many points.
 
@@ -25,42 +28,62 @@ def trend_breaks(
     smooth = _is_smooth(table)
     if 2 * smooth.sum() <= len(table):
         return None
-    n, breaks = table.shape[1], _breaks(table, min_size, alpha)
-    about_lines, about_levels = (
-        regime_residuals(table, breaks, True),
-        regime_residuals(table, steps, False),
-    )
+    n = table.shape[1]
+    of_spread = _of_spread(table, steps)
+    steps = steps_of_level(table, steps)
+    breaks = _breaks(table, min_size, alpha)
+    about_lines = regime_residuals(table, breaks, True)
+    parameters = 3 * len(breaks) + 2  # Each line's height and slope, and where they meet.
+    if bent := bent_line(table, min_size, alpha):
+        extra = 2 * len(bent.bends) + 2 - parameters
+        gain = n * np.log(_squares(about_lines) / _squares(bent.residuals)).mean()
+        if gain > extra * math.log(n):
+            breaks, about_lines = bent
+            parameters += extra
+    about_levels = regime_residuals(table, steps, False)
     phi = _lag_one(about_levels)
     wanders = (phi > _PERSISTENT) & (n * (1 - phi) < _UNIT_ROOT + _PER_STEP * len(steps))
-    by_levels, by_lines = (np.sum(each**2, axis=1) + 1e-9 for each in (about_levels, about_lines))
+    by_levels = _squares(about_levels)
     inflation = np.minimum(_inflation(about_lines), _inflation(about_levels))
-    evidence = n / inflation * np.log(by_levels / by_lines)
-    extra_parameters = 3 * len(breaks) + 1 - 2 * len(steps)
+    evidence = n / inflation * np.log(by_levels / _squares(about_lines))
+    extra_parameters = parameters - (2 * len(steps) + 1)
     # Lines pay Schwarz's price for their parameters, and steps a lower one: a tie goes to steps.
-    slopes = evidence > extra_parameters * (math.log(n) if extra_parameters > 0 else 2.0)
+    price = math.log(n) if extra_parameters > 0 else max(math.log(n) / 2, 2.0)
+    slopes = evidence > extra_parameters * price
     if 2 * np.sum(smooth & (wanders | slopes) & (by_levels > 1e-6)) <= len(table):
         return None
     kept = list(plain)  # Steps that are plain to the eye stay, and stay where they are.
-    for split in _jumps(table, min_size) + breaks:
+    for split in _jumps(table, min_size) + breaks + of_spread:
         if all(abs(split.position - other.position) >= min_size for other in kept):
             kept.append(split)
     return sorted(split for split in kept if split.log_p <= math.log(alpha))
 
 
-def tamed(values: np.ndarray) -> np.ndarray:
-    """The features that vary, with gaps bridged, spikes pulled in, mean 0 and variance 1."""
-    rows, n = [], values.shape[1]
-    for row in values:
-        seen = np.flatnonzero(~np.isnan(row))
-        if len(seen) > 1 and row[seen].any():
-            row = np.interp(np.arange(n), seen, row[seen] / np.abs(row[seen]).max())
-            around = np.lib.stride_tricks.sliding_window_view(np.pad(row, 4, "reflect"), 9)
-            middle = np.partition(around, 4, axis=1)[:, 4]
-            reach = CLIP * level_and_spread(row - middle, CLIP)[1]
-            row = np.clip(row, middle - reach, middle + reach)
-            if row.std() > 1e-14:
-                rows.append((row - row.mean()) / row.std())
-    return np.array(rows).reshape(-1, n)
+def steps_of_level(table: np.ndarray, steps: list[Split]) -> list[Split]:
+    """Without the changes of spread, which lines cannot explain and levels should not pay for."""
+    parts = np.split(table, [split.position for split in steps], axis=1)
+    kept = []
+    for split, before, after in zip(steps, parts, parts[1:], strict=False):
+        error = before.var(axis=1) / before.shape[1] + after.var(axis=1) / after.shape[1]
+        if np.any((after.mean(axis=1) - before.mean(axis=1)) ** 2 > _MOVED**2 * error):
+            kept.append(split)
+    return kept
+
+
+def _of_spread(table: np.ndarray, steps: list[Split]) -> list[Split]:
+    """Those where the level stays and the noise does not. They stand whether or not it trends."""
+    of_level = steps_of_level(table, steps)
+    parts = np.split(table, [split.position for split in steps], axis=1)
+    noises = [np.abs(np.diff(part)).sum(axis=1) / part.shape[1] for part in parts]
+    return [
+        split
+        for split, *sides in zip(steps, noises, noises[1:], strict=False)
+        if split not in of_level and np.any(np.maximum(*sides) > _NOISIER * np.minimum(*sides))
+    ]
+
+
+def _squares(residuals: np.ndarray) -> np.ndarray:
+    return np.sum(residuals**2, axis=1) + 1e-9
 
 
 def _is_smooth(table: np.ndarray) -> np.ndarray:
