@@ -54,6 +54,8 @@ def test_the_settings_are_the_same_in_python_the_flags_and_the_manual():
         "xs",
         "times",
         "progress",
+        "key",
+        "time",
     }
     shown = {name: flag.default for name, flag in MONITOR_FLAGS.items()}
     typed = engine_arguments({name: MONITOR_FLAGS[name].type(text) for name, text in shown.items()})

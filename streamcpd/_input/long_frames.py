@@ -1,16 +1,15 @@
 """Read a long frame: many series in one table, told apart by the values of its key columns."""
 
-import json
-import re
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamcpd._input.features import is_missing
 from streamcpd._input.frames import Columns, unpack
+from streamcpd._input.keys import key_of_fields
 
-_PLAIN_LABEL = re.compile(r'[^{}",=]+')
 _MOST_NAMED = 20  # Columns that an error lists.
 
 
@@ -59,19 +58,25 @@ def read_long_frame(xs: Any, key: Any = None, time: Any = None) -> LongFrame:
     positions: dict[tuple[str, ...], int] = {}
     series = [positions.setdefault(row, len(positions)) for row in zip(*texts, strict=True)]
     labels = [dict(zip(map(str, key_names), row, strict=True)) for row in positions]
-    return LongFrame(columns, times, [*map(key_of_labels, labels)], labels, np.array(series, int))
+    return LongFrame(columns, times, [*map(key_of_fields, labels)], labels, np.array(series, int))
 
 
-def key_of_labels(labels: Mapping[str, str]) -> str:
-    """One label's value, or several as the command line writes them: ``{a="x",b="y"}``."""
-    if len(labels) == 1:
-        return next(iter(labels.values()))
-    pairs = []
-    for name, value in sorted(labels.items()):
-        if not _PLAIN_LABEL.fullmatch(name):
-            name = json.dumps(name, ensure_ascii=False)
-        pairs.append(f"{name}={json.dumps(value, ensure_ascii=False)}")
-    return "{" + ",".join(pairs) + "}"
+def each_series(
+    xs: Any, times: Any, key: Any, time: Any
+) -> Iterator[tuple[str | None, Any, np.ndarray | None]]:
+    """Each series' key, observations and times. Those of a long frame come in time order."""
+    if key is None and time is None:
+        yield None, xs, times
+        return
+    if times is not None:
+        raise ValueError("with key or time, the times are a column: name it with time")
+    frame = read_long_frame(xs, key, time)
+    for name, rows in zip(frame.keys, frame.rows_by_series(), strict=True):
+        # Text may be a date in any form, so its order says nothing.
+        if frame.times is not None and len(rows) and not isinstance(frame.times[rows[0]], str):
+            with contextlib.suppress(TypeError):  # Nor need other labels have an order.
+                rows = rows[np.argsort(frame.times[rows], kind="stable")]
+        yield name, *frame.take(rows)
 
 
 def _split_off(xs: Any, names: Sequence[Any]) -> tuple[dict[Any, Any], Any]:

@@ -1,14 +1,15 @@
-"""Cycles in a whole series: how long they are, and what each point of one is expected to be."""
+"""Cycles in a whole series: how long they may be, by the peaks of its autocorrelation."""
 
 import math
 
 import numpy as np
 
-from streamcpd._offline.spikes import tamed
+from streamcpd._offline.spikes import standardised, tamed
 from streamcpd._stretches.summary import LONGEST, SHORTEST
 
 _USUAL_STRETCH = 32  # Points. Fewer show little of a shape.
 _FEWEST_STRETCHES = 12  # A cycle that comes fewer times than this leaves nothing to compare.
+_FEWEST_CYCLES = 4  # Fewer, with no clock to back them, are taken for changes.
 _NEARLY = 0.8  # Multiples of a cycle stand out about as far as it does. Take the first that does.
 
 
@@ -16,7 +17,9 @@ def stretch_length(values: np.ndarray) -> int:
     """A whole number of the series' cycles, if it has any."""
     count = values.shape[1]
     least = min(_USUAL_STRETCH, max(count // (2 * _FEWEST_STRETCHES), SHORTEST))
-    lags, heights = _peaks(tamed(values), min(count // _FEWEST_STRETCHES, LONGEST))
+    lags, heights = _peaks(
+        _autocorrelation(tamed(values)), min(count // _FEWEST_STRETCHES, LONGEST)
+    )
     # The autocorrelations of noise scatter by 1 / sqrt(n), up and down.
     if heights.max(initial=0) < 7 / math.sqrt(count):
         return least
@@ -24,11 +27,50 @@ def stretch_length(values: np.ndarray) -> int:
     return cycle * math.ceil(least / cycle)
 
 
-def _peaks(table: np.ndarray, longest: int) -> tuple[np.ndarray, np.ndarray]:
-    """The lags at which the autocorrelation peaks, and how far above its lowest before them."""
+def cycle_lengths(row: np.ndarray) -> list[float]:
+    """A few lengths that are worth trying as a season, shortest first. Some are not whole."""
+    table = standardised(row[None])
+    if not len(table):
+        return []
+    # A large step or a trend hides a cycle from the values, and noise hides it from the moves.
+    moves = np.diff(table)
+    moves = standardised(np.clip(moves, *np.quantile(moves, [0.001, 0.999], method="nearest")))
+    clock = np.linspace(-1, 1, len(row))
+    untilted = table - clock * (table @ clock) / (clock @ clock)
+    found = set()
+    for curve in map(_autocorrelation, (untilted, moves)):
+        lags, heights = _peaks(curve, len(row) // _FEWEST_CYCLES)
+        if len(lags):
+            for share in (_NEARLY, 1.0):
+                length = _refined(curve, int(lags[np.argmax(heights >= share * heights.max())]))
+                found |= {length, round(length)}
+    return sorted(found)
+
+
+def _refined(curve: np.ndarray, lag: int) -> float:
+    """An error of one point adds up over the cycles. The peaks at its multiples show it."""
+    length = float(lag)
+    multiple = 2
+    while multiple * length < len(curve) / 2:
+        expected = round(multiple * length)
+        reach = max(lag // 4, 1) if lag > 3 else 0
+        nearby = np.arange(expected - reach, expected + reach + 1)
+        peak = nearby[np.argmax(curve[nearby] / (len(curve) - nearby))]
+        length = int(peak) / multiple
+        multiple *= 2
+    return length
+
+
+def _autocorrelation(table: np.ndarray) -> np.ndarray:
+    """At each lag, over all the features."""
     count = table.shape[1]
     power = np.sum(np.abs(np.fft.rfft(table, 2 * count)) ** 2, axis=0)
-    curve = np.fft.irfft(power)[: longest + 2]
-    curve /= curve[0] or 1.0
+    curve = np.fft.irfft(power)[:count]
+    return curve / (curve[0] or 1.0)
+
+
+def _peaks(curve: np.ndarray, longest: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lags at which the curve peaks, and how far above its lowest before them."""
+    curve = curve[: longest + 2]
     lags = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
     return lags, (curve - np.minimum.accumulate(curve))[lags]

@@ -10,10 +10,10 @@ from streamcpd._distances import DistanceArgument
 from streamcpd._events import ChangeEvent
 from streamcpd._kernels.window import LOCATION
 from streamcpd._monitor import Monitor
-from streamcpd._offline.steps import MONITORS_SHARE, StepSearch
-from streamcpd._offline.trends import regime_residuals, steps_of_level
 from streamcpd._offline.partition import best_partition
 from streamcpd._offline.spikes import standardised
+from streamcpd._offline.steps import MONITORS_SHARE, StepSearch
+from streamcpd._offline.trends import regime_residuals, steps_of_level
 from streamcpd._settings import MAX_STORED_WINDOW, MAX_VALUES
 
 _CHUNK = 10_000

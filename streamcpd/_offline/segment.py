@@ -1,32 +1,33 @@
 """Split a whole series into regimes."""
 
+import datetime
+import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-from streamcpd._description.bisect import Split, bisect
-from streamcpd._description.explain import explain_features
-from streamcpd._description.fields import explain_objects
+import numpy as np
+
 from streamcpd._description.filters import Filters
-from streamcpd._distances import DistanceArgument
+from streamcpd._distances import DistanceArgument, find_distance
+from streamcpd._distances.base import VectorDistance
 from streamcpd._events import ChangeEvent
 from streamcpd._input.arguments import one_of, real_number, whole_number
+from streamcpd._input.frames import series_name
+from streamcpd._input.long_frames import each_series
+from streamcpd._input.order import TimeOrder
 from streamcpd._input.timeline import as_given
-from streamcpd._kernels.window import LOCATION, ROBUST
-from streamcpd._offline.short_regimes import without_short_regimes
-from streamcpd._offline.plain_steps import plain_steps
-from streamcpd._offline.progress import Report, progress_bar
-from streamcpd._offline.proposals import (
-    beyond_the_habit,
-    cautious_proposals,
-    hidden_steps,
-)
+from streamcpd._kernels.robust import CLIP, level_and_spread
+from streamcpd._offline.progress import progress_bar
 from streamcpd._offline.scan import PaperTest
+from streamcpd._offline.search import Search
+from streamcpd._offline.seasons import Season, find_season
 from streamcpd._offline.series import Series, read_series
-from streamcpd._offline.steps import StepSearch
-from streamcpd._offline.trends import trend_breaks
-from streamcpd._offline.spikes import tamed, without_spikes
 from streamcpd._offline.verdict import SHARES
-from streamcpd._offline.wobbles import without_wobbles
+from streamcpd._results import Regime, Segmentation
+from streamcpd._seasons.period import read_period
+from streamcpd._stretches.summary import read_stretch
 
 _PAPER_DEFAULTS = (0.1, "analytic", 999)
 
@@ -51,8 +52,15 @@ def segment(
     habit: str | None = "auto",
     direction: str = "both",
     min_change: float | str = 0,
-) -> list[ChangeEvent]:
+    period: int | datetime.timedelta | str | None = None,
+    stretch: int | str | None = None,
+    key: Any = None,
+    time: Any = None,
+) -> Segmentation:
     """Find every change in a whole series, by bisection.
+
+    The result is a list of ``ChangeEvent``. Its ``to_frame()`` is a table of them, and its
+    ``segments()`` a table of the regimes between them.
 
     Parameters
     ----------
@@ -71,6 +79,16 @@ def segment(
         As for ``scan``. Only with ``method="paper"``.
     progress
         Whether to show a bar. By default, on a terminal when the work takes a while.
+    period
+        A season to remove: points, a duration (a timedelta, or text such as "1d"), or "auto".
+    stretch
+        Compare stretches of this many points by their shape. It should hold a whole cycle of the
+        series, if that has one. "auto" chooses such a length.
+    key
+        For a long frame, the column or the list of columns that say which series a row is of.
+        Each series is searched alone, and an event's ``index`` counts its own rows.
+    time
+        The column that holds the times. With ``key`` or ``time``, rows are put in time order.
 
     Examples
     --------
@@ -96,74 +114,65 @@ def segment(
         raise ValueError("trim, pvalue and permutations need method='paper'")
     else:
         one_of("statistic", statistic, list(SHARES))
+    period = read_period(period)
+    if not (isinstance(stretch, str) and stretch == "auto"):
+        stretch = read_stretch(stretch)
+    _check_together(period, stretch, distance, statistic, method)
+    events: list[ChangeEvent] = []
+    regimes: list[Regime] = []
     with progress_bar(progress) as report:
-        series = read_series(xs, times, distance, scale, report)
-        if len(series) < 2 * min_size:
-            return []
-        if test is None:
-            search = StepSearch(series, alpha, min_size, statistic, dependence is not None, report)
-            splits = _default_splits(search, distance, habit, seed)
-        else:
-            splits = _paper_splits(series, test, alpha, min_size, report)
-    return list(filter(filters.allow, _describe(series, splits)))
+        search = Search(
+            alpha=alpha,
+            min_size=min_size,
+            statistic=statistic,
+            distance=distance,
+            guarded=dependence is not None,
+            has_habit=habit is not None,
+            seed=seed,
+            paper_test=test,
+            stretch=stretch,
+            report=report,
+        )
+        for name, own_xs, own_times in each_series(xs, times, key, time):
+            series = read_series(own_xs, own_times, distance, scale, report)
+            if series.times is not None:
+                TimeOrder().check_all(series.times)
+            if series.names == ("value",) and (feature := series_name(xs)):
+                series = replace(series, names=(feature,))
+            season = None
+            found = []
+            if len(series) >= 2 * min_size:
+                season = None if period is None else find_season(series, period)
+                found = [*filter(filters.allow, search.changes(series, season))]
+            events += [replace(event, key=name) for event in found]
+            regimes += _regimes(name, series, season, found)
+    return Segmentation(events, regimes)
 
 
-def _default_splits(
-    search: StepSearch, distance: DistanceArgument, habit: str | None, seed: int
-) -> list[Split]:
-    series, min_size = search.series, search.min_size
-    events = cautious_proposals(search, distance, seed)
-    proposed = sorted({event.index for event in events})
-    if series.matrix is not None or series.values is None or series.transform > ROBUST or not habit:
-        return _steps_or_breaks(search, proposed, distance, seed)
-    if search.statistic != "s2":
-        plain = plain_steps(series.values, min_size, search.alpha)
-        search.fixed = beyond_the_habit(events, plain, min_size)
-    splits = _steps_or_breaks(search, proposed, distance, seed)
-    splits = without_short_regimes(series, splits, min_size)
-    return without_wobbles(series, splits)
+def _check_together(
+    period: Any, stretch: Any, distance: DistanceArgument, statistic: str, method: str
+) -> None:
+    if period is not None and (
+        distance == "precomputed" or not isinstance(find_distance(distance), VectorDistance)
+    ):
+        raise ValueError("period needs numeric observations and a distance between vectors")
+    if stretch is not None and (distance, statistic, method) != ("euclidean", "both", "auto"):
+        raise ValueError("stretch has a test of its own: leave distance, statistic and method out")
 
 
-def _steps_or_breaks(
-    search: StepSearch, cautious: list[int], distance: DistanceArgument, seed: int
-) -> list[Split]:
-    splits = search.run(cautious)
-    values = search.series.values
-    if values is None or not (search.series.is_scaled and search.guarded):
-        return splits
-    calm = without_spikes(values, search.min_size)
-    splits = hidden_steps(search, splits, calm)
-    if search.statistic == "s2":
-        return splits
-    breaks = trend_breaks(tamed(calm), splits, search.min_size, search.alpha, search.fixed)
-    return splits if breaks is None else breaks
-
-
-def _paper_splits(
-    series: Series, test: PaperTest, alpha: float, min_size: int, report: Report
-) -> list[Split]:
-    def find(start: int, stop: int) -> Split | None:
-        report("bisecting", start / len(series))
-        splits, curve, log_p = test.run(series.window(start, stop, report)[0])
-        t = int(splits[curve.argmax()])
-        if not curve.any() or log_p > math.log(alpha) or min(t, stop - start - t) < min_size:
-            return None
-        return Split(start + t, log_p, LOCATION)
-
-    return bisect(len(series), min_size, find)
-
-
-def _describe(series: Series, splits: list[Split]) -> list[ChangeEvent]:
-    edges, events = [0, *(split.position for split in splits), len(series)], []
-    for start, split, stop in zip(edges, splits, edges[2:], strict=False):
-        t = split.position - start
-        if series.values is not None:
-            found = explain_features(series.values[:, start:stop], t, series.names)
-        else:
-            assert series.matrix is not None
-            matrix = series.matrix[start:stop, start:stop]
-            found = explain_objects(series.given[start:stop], matrix, t, series.object_distance)
-        index = int(series.indices[split.position])
-        time = None if series.times is None else as_given(series.times[index])
-        events.append(found.as_event(index, index, time, time, split.log_p))
-    return events
+def _regimes(
+    key: str | None, series: Series, season: Season | None, events: list[ChangeEvent]
+) -> Iterator[Regime]:
+    edges = [0, *(event.index for event in events), series.seen] if series.seen else []
+    for start, end in itertools.pairwise(edges):
+        times = [None, None]
+        if series.times is not None:
+            times = [as_given(series.times[start]), as_given(series.times[end - 1])]
+        part = slice(*series.indices.searchsorted([start, end]))
+        if series.values is None:
+            yield Regime(key, start, end, times[0], times[1], None, math.nan, math.nan)
+            continue
+        values = series.values[:, part] if season is None else season.as_during(part, part)
+        for name, row in zip(series.names, values, strict=True):
+            level, spread, _ = level_and_spread(np.ascontiguousarray(row), CLIP)
+            yield Regime(key, start, end, times[0], times[1], name, level, spread)

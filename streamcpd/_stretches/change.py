@@ -14,6 +14,7 @@ from streamcpd._stretches.summary import Summariser
 _COMPARED = 24  # Stretches on each side that show what its shape is.
 _PLACES_A_STRETCH = 16  # Where a change of shape is tried.
 _PLAIN_MOVE = 1.0  # In standard deviations. A level that moved so far is the news.
+_SLIGHT_MOVE = 0.2  # A smaller one may be what is left of a wave in the means of stretches.
 _PLAIN_SPREAD = 1.3  # So is a spread that changed by this factor, if the shape has no other tell.
 _FASTER = 1.1  # The least ratio of frequencies that is worth a word.
 _ROUGHER = 1.25  # The same for the size of the moves between points.
@@ -62,9 +63,11 @@ def describe_change(
 
 def level_change(
     values: np.ndarray, near: int, length: int, names: Sequence[str]
-) -> ShapeChange:
-    """The same for a change that is known to be one of level."""
-    at = _largest_move(_cleaned(values), near, length)[0]
+) -> ShapeChange | None:
+    """The same for a change in the means of the stretches. None if it is too slight to tell."""
+    at, move = _largest_move(_cleaned(values), near, length)
+    if move < _SLIGHT_MOVE:
+        return None
     return ShapeChange(at, explain_features(values, at, names), False, None)
 
 
@@ -92,7 +95,9 @@ def _largest_move(clean: np.ndarray, near: int, length: int) -> tuple[int, float
     lead = int(np.argmax(_separation(before, after)))
     way = np.sign(after[lead].mean() - before[lead].mean())
     sums = np.concatenate([[0.0], clean[lead].cumsum()])
-    at = int(places[np.argmax(way * (sums[places + side] + sums[places - side] - 2 * sums[places]))])
+    at = int(
+        places[np.argmax(way * (sums[places + side] + sums[places - side] - 2 * sums[places]))]
+    )
     return at, float(_separation(clean[:, :at], clean[:, at:])[lead])
 
 

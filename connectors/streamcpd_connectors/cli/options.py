@@ -52,14 +52,15 @@ SEGMENT_FLAGS = {
     **{
         name: flag
         for name, flag in MONITOR_FLAGS.items()
-        if name not in ("window", "arl", "period", "horizon", "missing")
+        if name not in ("window", "arl", "horizon", "missing")
     },
+    "stretch": Flag(str, "POINTS|auto", "none", "Compare stretches this long by their shape."),
     "method": Flag(str, "auto|paper", "auto", "For real data, or the paper's own bisection."),
     "trim": Flag(float, "SHARE", "0.1", "With --method paper: share left out at each end."),
     "pvalue": Flag(str, "NAME", "analytic", "With --method paper: or asymptotic, or permutation."),
     "permutations": Flag(int, "N", "999", "With --pvalue permutation: reorderings to draw."),
 }
-_MAY_BE_NONE = ("scale", "dependence", "period", "habit", "horizon")
+_MAY_BE_NONE = ("scale", "dependence", "period", "habit", "horizon", "stretch")
 
 
 def engine_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
