@@ -49,6 +49,24 @@ class Buckets:
             return first_held
         return following
 
+    def take_routine(
+        self, series: Series, sample: Sample, seconds: float, ready: list[Sample]
+    ) -> bool:
+        """The usual event is its series' newest, falls in an open bucket, and closes none."""
+        held, clock = series.held, series.clock
+        if not held or series.behind or series.lag or clock.leap < NEVER:
+            return False
+        slot = held[-1]
+        if not slot.at <= clock.now <= seconds < slot.at + self._every:
+            return False
+        if self._lateness and seconds >= self.ripe_at(self.next_at(series)):
+            return False
+        self.add(series, slot, sample)
+        slot.samples += 1
+        series.used += 1
+        clock.now = seconds
+        return True
+
     def add(self, series: Series, slot: Slot, sample: Sample) -> bool:
         _, time, point, _ = sample
         if type(time) is tuple:

@@ -3,7 +3,7 @@
 import zlib
 from typing import Any
 
-from streamcpd_connectors.pipeline.timeline.state import NEVER, Series, Slot
+from streamcpd_connectors.pipeline.timeline.state import NEVER, STEPS_IN_REACH, Series, Slot
 from streamcpd_connectors.records.sample import MAX_FEATURES, Sample
 
 MARK_EVERY = 16  # points. A resent batch shows itself within this many.
@@ -11,7 +11,6 @@ MARK_EVERY = 16  # points. A resent batch shows itself within this many.
 _MARK_BYTES = 4
 _MOST_MARKS = 256  # So a resend is known for 4,096 points: Telegraf's buffer holds fewer a series.
 _INSTANT = 1e-6  # Epoch seconds are not much finer than this as floats.
-_STEPS_IN_REACH = 4  # A few missed scrapes are no leap.
 _LEAST_PATIENCE = 60  # Seconds for a point's pieces to come. Collectors flush every 10 to 60.
 _INCOMPLETE_TO_FORGET = 64  # A field that is absent from so many points is not waited for.
 
@@ -37,7 +36,7 @@ class Points:
 
     def reach(self, series: Series) -> float:
         """The longest step that is no leap."""
-        return self._lateness + _STEPS_IN_REACH * series.pace
+        return self._lateness + STEPS_IN_REACH * series.pace
 
     def patience(self, series: Series) -> float:
         """How much longer to wait when only other series say that a slot is ripe."""
@@ -49,6 +48,32 @@ class Points:
         if series.held:
             return series.held[0].at
         return NEVER
+
+    def take_routine(
+        self, series: Series, sample: Sample, seconds: float, ready: list[Sample]
+    ) -> bool:
+        """A short cut for the usual sample: a whole point, a step after the last.
+
+        Return whether it was one. The stream's clock is left to the caller.
+        """
+        step = seconds - series.taken
+        if self._lateness or series.held or series.behind:
+            return False
+        if not 0 < step <= STEPS_IN_REACH * series.pace:
+            return False
+        point = sample[2]
+        if type(point) is dict and point.keys() != series.fields:
+            return False
+        if step != series.pace:
+            series.note_step(step)
+        if series.passed % MARK_EVERY == 0:
+            _remember(series, seconds, point)
+        series.clock.now = series.taken = seconds
+        series.incomplete = 0
+        series.passed += 1
+        series.used += 1
+        ready.append(sample)
+        return True
 
     def add(self, series: Series, slot: Slot, sample: Sample) -> bool:
         """Return whether the sample had anything new. A field keeps its first value."""
@@ -92,14 +117,15 @@ class Points:
     def close(self, key: str, series: Series, slot: Slot) -> Sample:
         point = slot.point
         if series.passed % MARK_EVERY == 0:
-            self.remember(series, slot.at, point)
+            _remember(series, slot.at, point)
         if type(point) is dict:
             _update_fields(series, point)
         return key, slot.time, point, slot.texts
 
-    def remember(self, series: Series, at: float, point: Any) -> None:
-        part = next(iter(point.items()), ("", None)) if type(point) is dict else ("", point)
-        series.marks = (series.marks + _mark(at, *part))[-_MOST_MARKS * _MARK_BYTES :]
+
+def _remember(series: Series, at: float, point: Any) -> None:
+    part = next(iter(point.items()), ("", None)) if type(point) is dict else ("", point)
+    series.marks = (series.marks + _mark(at, *part))[-_MOST_MARKS * _MARK_BYTES :]
 
 
 def _is_news(joined: dict[str, Any], name: str, value: Any) -> bool:

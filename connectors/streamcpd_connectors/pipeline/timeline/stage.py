@@ -33,7 +33,6 @@ SET_BACK_AFTER = 4 * MARK_EVERY
 # Fewer will do if they outnumber all that came before, or if they come at the pace of the stream's
 # clock, which no backlog does.
 _FEWEST_TO_SET_BACK = 8
-_PACE_WEIGHT = 1 / 8
 _AT = attrgetter("at")
 
 
@@ -72,12 +71,16 @@ class Timeline:
     def take(self, samples: Iterable[Sample]) -> list[Sample]:
         """Raise a ``Rejection``, with the samples that are due, if a series is one too many."""
         known = self._state.series
+        take_routine = self._slots.take_routine
         refused = False
         for sample in map(self._with_own_key, samples) if self._has_origins else samples:
-            key, time = sample[0], sample[1]
+            key, time, _, _ = sample
             seconds = time[0] if isinstance(time, tuple) else time
             series = known.get(key)
-            if seconds != seconds:
+            if series is not None and take_routine(series, sample, seconds, self._ready):
+                if seconds > self._state.clock.now:
+                    self._move_stream(series, seconds)
+            elif seconds != seconds:
                 self._take_untimed(sample)
             elif series is not None:
                 self._take(series, sample, seconds)
@@ -195,7 +198,7 @@ class Timeline:
             if own.now >= leap > stream.now + reach:
                 series.resumes_at = slots.slot_of(leap)
         if before > -math.inf and own.now > before:
-            self._note_step(series, own.now - before)
+            series.note_step(own.now - before)
             self._give_up_behind(key, series)
             while own.leap == NEVER and series.held[-1].at > own.now + reach:
                 stray = series.held.pop()
@@ -203,11 +206,11 @@ class Timeline:
                 self._left_out.count(key, series, AHEAD, stray.samples)
         self._free_by_stream()
 
-    def _note_step(self, series: Series, step: float) -> None:
-        if series.pace:  # One gap must not make the next stray stamp believable.
-            series.pace += (min(step, 4 * series.pace) - series.pace) * _PACE_WEIGHT
-        else:
-            series.pace = step
+    def _move_stream(self, series: Series, seconds: float) -> None:
+        stream = self._state.clock
+        stream.see(seconds, self._slots.reach(series), self._slots.support)
+        if self._queue and self._queue[0][0] <= stream.now:
+            self._free_by_stream()
 
     def _note_lag(self, series: Series, seconds: float) -> None:
         """A series that runs behind the others is not hurried by their clock."""

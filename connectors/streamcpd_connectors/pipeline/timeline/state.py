@@ -10,6 +10,9 @@ from streamcpd_connectors.records.sample import Time
 
 VERSION = 1
 NEVER = math.inf
+STEPS_IN_REACH = 4  # A few missed scrapes are no leap.
+
+_PACE_WEIGHT = 1 / 8  # The pace follows the last eight steps or so.
 
 
 class Clock(msgspec.Struct, array_like=True, gc=False):
@@ -79,6 +82,12 @@ class Series(msgspec.Struct, array_like=True, gc=False):
     offset: float | None = None  # From UTC, if its events' times are written with one.
 
     origins: list[tuple[str, int]] = []  # Of OTLP's points with its key; the first are its own.
+
+    def note_step(self, step: float) -> None:
+        if self.pace:  # One gap must not make the next stray stamp believable.
+            self.pace += (min(step, STEPS_IN_REACH * self.pace) - self.pace) * _PACE_WEIGHT
+        else:
+            self.pace = step
 
 
 class State(msgspec.Struct):
