@@ -107,3 +107,22 @@ def test_ambiguous_dates_are_refused_until_the_order_is_given(tmp_path):
     with pytest.raises(ValueError, match=r"'01/02/2024' .* is ambiguous: pass --dates"):
         read_table(tmp_path, content)
     assert read_table(tmp_path, content, dates="day-first").times[0] == np.datetime64("2024-02-01")
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "digits"),
+    [("Time", 60, 6), ("time", 3600, 9), ("recorded_at", 7, 9), ("Day", 86_400, 0), ("x", 300, 9)],
+)
+def test_a_spreadsheets_serial_numbers_are_dates(tmp_path, name, step, digits):
+    rows = (f"{45_292 + row * step / 86_400:.{digits}f},{row % 7}\n" for row in range(50))
+    table = read_table(tmp_path, f"{name},load\n" + "".join(rows))
+    assert list(table.columns) == ["load"]
+    assert (
+        table.times.tolist() == (np.datetime64("2024-01-01", "s") + step * np.arange(50)).tolist()
+    )
+
+
+@pytest.mark.parametrize("step", [1, 0.5, 0.1, 0.01])
+def test_elapsed_seconds_of_the_same_size_stay_numbers(tmp_path, step):
+    rows = (f"{45_292 + row * step:.2f},{row % 7}\n" for row in range(50))
+    assert read_table(tmp_path, "time,load\n" + "".join(rows)).times[0] == 45_292

@@ -1,6 +1,7 @@
 """What a record is turned into."""
 
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any
 
 from streamcpd._internals import MAX_FEATURES
@@ -16,14 +17,16 @@ Sample = tuple[str, Time, Any, Collection[str]]
 Shape = int | frozenset[str] | None
 
 
+@lru_cache(maxsize=1024)
 def origin_note(scope: str, secrets: int, started: float) -> str:
     """A point's instrumentation scope, a checksum of its secret attributes, and its start time."""
     return f"{secrets} {started!r} {scope}"
 
 
-def read_origin_note(note: str) -> tuple[str, int, float]:
+@lru_cache(maxsize=1024)
+def read_origin_note(note: str) -> tuple[tuple[str, int], float]:
     secrets, started, scope = note.split(" ", 2)
-    return scope, int(secrets), float(started)
+    return (scope, int(secrets)), float(started)
 
 
 def shape_of(point: Any, texts: Collection[str], numeric: bool) -> Shape:

@@ -21,18 +21,13 @@ def without_secrets(labels: Mapping[str, str]) -> dict[str, str]:
     """A URL stays, since it may be all that names a series, but without its login and query."""
     kept = {}
     for name, text in labels.items():
-        if _is_url(name):
+        if _URL.fullmatch(name):
             kept[name] = _LOGIN_OR_QUERY.sub("", text)
-        elif not _is_secret(name):
+        elif not _SECRET.fullmatch(name):
             kept[name] = text
     return kept
 
 
 @lru_cache(maxsize=4096)
-def _is_secret(name: str) -> bool:
-    return bool(_SECRET.fullmatch(name))
-
-
-@lru_cache(maxsize=4096)
-def _is_url(name: str) -> bool:
-    return bool(_URL.fullmatch(name))
+def may_hold_secrets(names: tuple[str, ...]) -> bool:
+    return any(_SECRET.fullmatch(name) or _URL.fullmatch(name) for name in names)

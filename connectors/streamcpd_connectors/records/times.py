@@ -14,6 +14,8 @@ _LATEST_SECONDS = 1e11  # The year 5138: a larger number is in a finer unit.
 
 def read_time(time: Any, what: str, zone: dt.tzinfo | None = None) -> float:
     """From an epoch time, or a date as text. Text with no offset is in the zone, or else in UTC."""
+    if type(time) is float and 0 <= time < _LATEST_SECONDS:
+        return time
     try:
         seconds = _seconds(time, zone or dt.UTC)
         if FIRST_TIME <= seconds <= LAST_TIME:

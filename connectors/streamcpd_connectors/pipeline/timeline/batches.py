@@ -1,5 +1,6 @@
 """A file's or a pipe's batches, through the time stage."""
 
+import time
 from collections.abc import Iterable, Iterator
 from itertools import chain, repeat
 from typing import Any
@@ -7,26 +8,33 @@ from typing import Any
 import numpy as np
 
 from streamcpd_connectors.pipeline.batch import NO_KEY, Batch
+from streamcpd_connectors.pipeline.timeline.pauses import Pause, with_pauses
 from streamcpd_connectors.pipeline.timeline.stage import Timeline
 from streamcpd_connectors.records.sample import Sample
 
 
-def in_order(timeline: Timeline, groups: Iterable[Iterable[Sample]]) -> Iterator[list[Sample]]:
+def in_order(
+    timeline: Timeline, groups: Iterable[Iterable[Sample] | Pause]
+) -> Iterator[list[Sample]]:
     """Yield what each group frees, which may be nothing, and at last the rest."""
     try:
         for group in groups:
-            yield timeline.take(group)
+            if not isinstance(group, Pause):
+                yield timeline.take(group)
+            elif timeline.is_near(time.time()):  # Old data that stalls says nothing of its time.
+                yield timeline.idle(group.seconds)
     except Exception:  # What came before a fault in the file is still watched.
         yield timeline.finish()
         raise
     yield timeline.finish()
 
 
-def through(timeline: Timeline, batches: Iterator[Batch], flag: str) -> Iterator[Batch]:
-    """``flag`` is the one that asked for it. What comes out has the form of what went in."""
+def through(timeline: Timeline, batches: Iterator[Batch], is_live: bool) -> Iterator[Batch]:
+    """What comes out has the form of what went in."""
+    flag = "--every" if timeline.settings.every else "--lateness"
     for first in batches:
         groups = (samples_of(batch, flag) for batch in chain([first], batches))
-        for ready in in_order(timeline, groups):
+        for ready in in_order(timeline, with_pauses(groups) if is_live else groups):
             yield batch_of(ready, like=first[:1])
 
 
@@ -49,8 +57,8 @@ def batch_of(samples: list[Sample], like: Batch | None = None) -> Batch:
     keys, times, points, _ = map(list, zip(*samples, strict=True))
     offsets = None
     if tuple in map(type, times):
-        offsets = np.array([time[1] if type(time) is tuple else 0.0 for time in times])
-        times = [time[0] if type(time) is tuple else time for time in times]
+        offsets = np.array([each[1] if type(each) is tuple else 0.0 for each in times])
+        times = [each[0] if type(each) is tuple else each for each in times]
     seconds = np.array(times)
     if like is None:
         return Batch(points, _dates(seconds), True, keys)

@@ -11,12 +11,12 @@ from streamcpd_connectors.records.keys import parse_key, series_key
 _MOST_ORIGINS = 256  # of one key. Any more share the last number.
 
 
-def key_of_origin(key: str, series: Series, scope: str, secrets: int, started: float) -> str:
-    """``series`` has the plain key. ``secrets`` is a checksum, and ``started`` is 0 if unknown."""
-    origin = scope, secrets
+def key_of_origin(key: str, series: Series, origin: tuple[str, int], started: float) -> str:
+    """``series`` has the plain key. ``origin`` is a scope and a checksum of the secrets."""
+    scope = origin[0]
     origins = series.origins
     if origin not in origins:
-        is_restart = bool(origins) and origins[0][0] == scope and started >= series.clock.now
+        is_restart = bool(origins) and origins[0][0] == scope and started >= series.clock.now > 0
         if is_restart:  # With another password, say.
             origins[0] = origin
         elif len(origins) < _MOST_ORIGINS:

@@ -33,6 +33,7 @@ SET_BACK_AFTER = 4 * MARK_EVERY
 # Fewer will do if they outnumber all that came before, or if they come at the pace of the stream's
 # clock, which no backlog does.
 _FEWEST_TO_SET_BACK = 8
+_NEAR_SECONDS = 600  # A live producer's delay, and the error of its clock.
 _AT = attrgetter("at")
 
 
@@ -67,6 +68,12 @@ class Timeline:
     def waits(self) -> bool:
         """Whether the passing of time could free anything."""
         return bool(self._queue)
+
+    def is_near(self, time: float) -> bool:
+        """Whether the stream is about as far as this time, and has something to wait for."""
+        clock = self._state.clock
+        latest = clock.now if clock.now > -math.inf else clock.leap
+        return self.waits and abs(time - latest) < self._lateness + _NEAR_SECONDS
 
     def take(self, samples: Iterable[Sample]) -> list[Sample]:
         """Raise a ``Rejection``, with the samples that are due, if a series is one too many."""
@@ -142,10 +149,15 @@ class Timeline:
     def _with_own_key(self, sample: Sample) -> Sample:
         key, time, point, notes = sample
         known = self._state.series
-        if key not in known and len(known) < self.max_keys:
-            known[key] = Series(Clock())
-        for note in notes if key in known else ():
-            key = key_of_origin(key, known[key], *read_origin_note(note))
+        series = known.get(key)
+        if series is None:
+            if len(known) >= self.max_keys:
+                return sample
+            series = known[key] = Series(Clock())
+        for note in notes:
+            origin, started = read_origin_note(note)
+            if not series.origins or origin != series.origins[0]:
+                key = key_of_origin(key, series, origin, started)
         return key, time, point, ()
 
     def _take(self, series: Series, sample: Sample, seconds: float) -> None:

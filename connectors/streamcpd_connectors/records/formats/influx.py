@@ -21,7 +21,9 @@ _FRACTION = re.compile(r"(?<==)-?\d++(?:\.\d*+)?(?:[eE]-\d++)?(?=[ ,]|$)")
 
 
 def read(raw: bytes) -> Iterator[Metric | Rejection]:
-    lines = [line for _, line in lines_at(as_text(raw))]
+    text = as_text(raw)
+    is_one_line = "\n" not in text and not text.isspace() and text
+    lines = [text] if is_one_line else [line for _, line in lines_at(text)]
     if not lines:
         raise Rejection("wrong_format", "the value is empty")
     return filter(None, map(_metric, lines))

@@ -18,23 +18,22 @@ _decode_number = msgspec.json.Decoder(float).decode
 
 def read(raw: bytes) -> Any:
     try:
-        return _strict(raw)
-    except Rejection:
-        if b"NaN" not in raw and b"Infinity" not in raw:
-            raise
-        with_nulls = _TEXT_OR_NO_NUMBER.sub(lambda found: found[1] or b"null", raw)
-    document = _strict(with_nulls)
-    return math.nan if document is None else document
-
-
-def _strict(raw: bytes) -> Any:
-    try:
         return _decode(raw.removeprefix(codecs.BOM_UTF8))
     except RecursionError:
         raise Rejection("too_deep", "the value is nested too deeply to parse") from None
     except (msgspec.DecodeError, ValueError) as error:
         as_text(raw)
-        raise Rejection("not_json", str(error)) from None
+        with_nulls = _with_nulls(raw)
+        if with_nulls == raw:
+            raise Rejection("not_json", str(error)) from None
+    document = read(with_nulls)
+    return math.nan if document is None else document
+
+
+def _with_nulls(raw: bytes) -> bytes:
+    if b"NaN" not in raw and b"Infinity" not in raw:
+        return raw
+    return _TEXT_OR_NO_NUMBER.sub(lambda found: found[1] or b"null", raw)
 
 
 def read_numbers(values: Iterable[Any]) -> np.ndarray | None:

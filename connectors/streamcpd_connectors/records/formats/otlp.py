@@ -14,12 +14,14 @@ from streamcpd_connectors.records.formats import Metric, json
 from streamcpd_connectors.records.histograms import Histogram, Side
 from streamcpd_connectors.records.rejection import Rejection
 from streamcpd_connectors.records.sample import origin_note
-from streamcpd_connectors.records.secrets import without_secrets
+from streamcpd_connectors.records.secrets import may_hold_secrets, without_secrets
 
 MAX_RESOURCE_LENGTH = 4096  # Its attributes are copied into the key of each of its points.
 MAX_SCOPE_LENGTH = 256
 MAX_JSON_OBJECTS = 250_000  # Each is slow to convert, and no real one takes under 16 bytes.
 
+_DELTA = proto.AGGREGATION_TEMPORALITY_DELTA
+_NO_VALUE = proto.DATA_POINT_FLAGS_NO_RECORDED_VALUE_MASK
 _SCALES = range(-10, 21)  # What the specification asks of an exponential histogram.
 _FIRST_TAG = b"\n"  # Field 1, a message: how the protobuf always begins.
 
@@ -35,8 +37,9 @@ def read(raw: bytes) -> Iterator[Metric | Rejection]:
             yield Rejection("too_large", detail)
             continue
         for scope in resource.scope_metrics:
+            scope_name = scope.scope.name[:MAX_SCOPE_LENGTH]
             for metric in scope.metrics:
-                yield from _points(metric, labels, scope.scope.name[:MAX_SCOPE_LENGTH], secrets)
+                yield from _points(metric, labels, scope_name, secrets)
 
 
 def _parse(raw: bytes) -> list[Any]:
@@ -68,25 +71,34 @@ def _points(
         return
     data = getattr(metric, kind)
     counts = kind != "gauge" and (kind != "sum" or data.is_monotonic)
-    by_interval = getattr(data, "aggregation_temporality", 0) == proto.AGGREGATION_TEMPORALITY_DELTA
+    by_interval = counts and getattr(data, "aggregation_temporality", 0) == _DELTA
     for point in data.data_points:
-        if point.flags & proto.DATA_POINT_FLAGS_NO_RECORDED_VALUE_MASK:
+        if point.flags & _NO_VALUE:
             continue  # It marks the end of a series.
-        own, secrets = _labels(point.attributes)
-        labels = {f"resource.{n}" if n in own else n: text for n, text in resource.items()} | own
-        start, end = point.start_time_unix_nano, point.time_unix_nano
-        found = Metric(
-            name,
-            labels,
-            _fields(point, kind, by_interval),
-            end / 10**9 if end else None,
-            cumulative=counts and not by_interval,
-            interval=(end - start) / 10**9 if counts and by_interval and 0 < start < end else 0,
-            origin=origin_note(scope, resource_secrets ^ secrets, start / 10**9),
-        )
+        labels = resource
+        secrets = resource_secrets
+        if attributes := point.attributes:
+            own, own_secrets = _labels(attributes)
+            labels = _joined(resource, own)
+            secrets ^= own_secrets
+        end = point.time_unix_nano
+        fields = _fields(point, kind, by_interval)
+        found = Metric(name, labels, fields, end / 10**9 if end else None)
+        # The start time only tells a restart with new secrets from a second process.
+        found.origin = origin_note(scope, secrets, secrets and point.start_time_unix_nano / 10**9)
+        if not by_interval:
+            found.cumulative = counts
+        elif 0 < point.start_time_unix_nano < end:
+            found.interval = (end - point.start_time_unix_nano) / 10**9
         if kind not in ("gauge", "sum"):
             _add_quantiles(found, point, kind)
         yield found
+
+
+def _joined(resource: dict[str, str], own: dict[str, str]) -> dict[str, str]:
+    if resource.keys().isdisjoint(own):
+        return resource | own
+    return {f"resource.{n}" if n in own else n: text for n, text in resource.items()} | own
 
 
 def _add_quantiles(found: Metric, point: Any, kind: str) -> None:
@@ -137,9 +149,11 @@ def _labels(attributes: Iterable[Any]) -> tuple[dict[str, str], int]:
     """Those that may be shown, and a checksum of the others."""
     labels = {}
     for attribute in attributes:
-        value = _plain(attribute.value)
+        value = attribute.value.string_value or _plain(attribute.value)
         text = value if type(value) is str else standard_json.dumps(value, sort_keys=True)
         labels[attribute.key] = text
+    if not may_hold_secrets(tuple(labels)):
+        return labels, 0
     shown = without_secrets(labels)
     if shown == labels:
         return shown, 0

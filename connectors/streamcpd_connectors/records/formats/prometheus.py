@@ -1,6 +1,6 @@
 """prometheus-kafka-adapter's JSON: ``{"name", "labels", "value", "timestamp"}``."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -19,13 +19,19 @@ class _Written(msgspec.Struct, gc=False):
     timestamp: str | float | None = None
 
 
-def read(raw: bytes) -> Iterator[Metric | Rejection]:
-    return map(_metric, json.read_all(raw))
+_decode_one = msgspec.json.Decoder(_Written).decode
+
+
+def read(raw: bytes) -> Iterable[Metric | Rejection]:
+    try:  # The adapter writes one sample a record, which needs no document in between.
+        return [_metric(_decode_one(raw))]
+    except (ValueError, RecursionError):
+        return map(_metric, json.read_all(raw))
 
 
 def _metric(document: Any) -> Metric | Rejection:
     try:
-        written = msgspec.convert(document, _Written)
+        written = document if type(document) is _Written else msgspec.convert(document, _Written)
         value = float("nan" if written.value is None else written.value)
         stamp = written.timestamp
         time = None if stamp is None else read_time(stamp, "the timestamp")
@@ -33,6 +39,5 @@ def _metric(document: Any) -> Metric | Rejection:
         return Rejection("wrong_format", f"not a Prometheus sample: {str(error)[:200]}")
     except Rejection as rejection:
         return rejection
-    labels = {label: text for label, text in written.labels.items() if label != "__name__"}
-    name = written.name or written.labels.get("__name__", "")
-    return Metric(name, labels, {"value": value}, time)
+    labelled_name = written.labels.pop("__name__", "")
+    return Metric(written.name or labelled_name, written.labels, {"value": value}, time)

@@ -1,6 +1,6 @@
 """Telegraf's JSON: ``{"name", "tags", "fields", "timestamp"}``, or a batch under ``"metrics"``."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgspec
@@ -19,7 +19,19 @@ class _Written(msgspec.Struct, gc=False):
     timestamp: float | str | None = None
 
 
-def read(raw: bytes) -> Iterator[Metric | Rejection]:
+_decode_one = msgspec.json.Decoder(_Written).decode
+
+
+def read(raw: bytes) -> Iterable[Metric | Rejection]:
+    if b'"metrics"' not in raw:
+        try:  # One metric a record is Telegraf's default, and needs no document in between.
+            return [_metric(_decode_one(raw))]
+        except (ValueError, RecursionError):
+            pass
+    return _metrics(raw)
+
+
+def _metrics(raw: bytes) -> Iterator[Metric | Rejection]:
     for document in json.read_all(raw):
         batch = document.get("metrics") if type(document) is dict else None
         yield from map(_metric, batch if type(batch) is list else [document])
@@ -27,7 +39,7 @@ def read(raw: bytes) -> Iterator[Metric | Rejection]:
 
 def _metric(document: Any) -> Metric | Rejection:
     try:
-        written = msgspec.convert(document, _Written)
+        written = document if type(document) is _Written else msgspec.convert(document, _Written)
         stamp = written.timestamp
         time = None if stamp is None else read_time(stamp, "the timestamp")
     except (msgspec.ValidationError, OverflowError) as error:

@@ -112,8 +112,7 @@ class Converter:
             return None
         cells = source.cells(self.first)
         if time_choice.holds_numbers(cells) and (values := time_choice.rough_numbers(cells)).size:
-            named = time_choice.names_dates(source.name)
-            return times.Numbers(self._number_column(source.name), float(np.median(values)), named)
+            return times.Numbers(self._number_column(source.name), values, source.name)
         if not time_choice.holds_dates(cells):
             return times.Labels()
         blocks = (as_text(source.cells(block)) for block in chain([self.first], reread()))

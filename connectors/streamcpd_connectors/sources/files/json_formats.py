@@ -114,7 +114,7 @@ def _answered(documents: Iterable[Any], request: Request, notes: Notes) -> Itera
 
 
 def _has_content(line: str) -> bool:
-    return bool(line.strip()) and not _REMARK.match(line)
+    return line[:1] == "{" or (bool(line.strip()) and not _REMARK.match(line))
 
 
 def _parse(text: str) -> Any:

@@ -10,6 +10,7 @@ from streamcpd_connectors.pipeline.batch import NO_KEY, Batch
 from streamcpd_connectors.pipeline.timeline import Timeline
 from streamcpd_connectors.pipeline.timeline.batches import batch_of, in_order, through
 from streamcpd_connectors.pipeline.timeline.left_out import in_words
+from streamcpd_connectors.pipeline.timeline.pauses import with_pauses
 from streamcpd_connectors.records.features import TEXT, suggestion
 from streamcpd_connectors.records.formats import METRIC_FORMATS
 from streamcpd_connectors.records.keys import parse_key
@@ -37,8 +38,7 @@ def read_batches(request: Request, say: Callable[[str], None]) -> Iterator[Batch
     else:
         batches = _in_time_order(request, notes)
         if timeline:
-            flag = "--every" if request.records.every else "--lateness"
-            batches = through(timeline, batches, flag)
+            batches = through(timeline, batches, is_live=not _is_file(request))
     if timeline:
         batches = _counting(batches, timeline, request)
     try:
@@ -66,7 +66,11 @@ def _is_file(request: Request) -> bool:
 def _collected(request: Request, notes: Notes, timeline: Timeline | None) -> Iterator[Batch]:
     with opened(request) as (chunks, _):
         groups = read_collected(chunks, request, notes)
-        yield from map(batch_of, in_order(timeline, groups) if timeline else groups)
+        if timeline:
+            must_wait = request.records.lateness_ms or request.records.every_ms
+            is_live = must_wait and not _is_file(request)
+            groups = in_order(timeline, with_pauses(groups) if is_live else groups)
+        yield from map(batch_of, groups)
 
 
 def _in_time_order(request: Request, notes: Notes) -> Iterator[Batch]:
@@ -110,6 +114,8 @@ def _remark_on_order(points: Batch, converter: Converter, notes: Notes) -> None:
     labels = [name for name, reason in converter.layout.left_out.items() if reason == TEXT]
     hint = f"; if they are several series, pass --key ({listed(labels)})" if labels else ""
     if np.any(steps < 0):
+        hint += "; --lateness puts them in time order"
         notes.say(f"note: some times go backwards, and rows are taken in the file's order{hint}")
     elif np.any(steps == 0):
+        hint += "; if they are raw events, pass --every"
         notes.say(f"note: some times repeat, and each row is a point{hint}")

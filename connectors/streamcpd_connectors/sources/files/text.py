@@ -1,10 +1,12 @@
 """From bytes to text, a piece at a time and without waiting for more than a pipe has."""
 
 import codecs
+import os
 import re
 import zlib
 from collections.abc import Iterable, Iterator
-from io import BufferedIOBase
+from functools import partial
+from io import BufferedIOBase, BufferedReader
 from itertools import chain
 
 from streamcpd_connectors.sources.files.block import Notes
@@ -24,7 +26,10 @@ _ESCAPED_BYTES = re.compile("[\udc80-\udcff]+")
 
 
 def byte_chunks(stream: BufferedIOBase) -> Iterator[bytes]:
-    return iter(lambda: stream.read1(READ_BYTES), b"")
+    if isinstance(stream, BufferedReader) and not stream.seekable():
+        # Python cannot close a buffer, and so cannot exit, while another thread waits in it.
+        return iter(partial(os.read, stream.fileno(), READ_BYTES), b"")
+    return iter(partial(stream.read1, READ_BYTES), b"")
 
 
 def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:

@@ -10,14 +10,13 @@ from streamcpd_connectors.records.names import loose, names_counter
 from streamcpd_connectors.records.numbers import is_missing, looks_like_number
 from streamcpd_connectors.sources.files.block import Block, Cells, as_text
 from streamcpd_connectors.sources.files.numbers import NumberColumn
-from streamcpd_connectors.sources.files.times import epoch_scale, looks_like_date
+from streamcpd_connectors.sources.files.times import are_serials, epoch_scale, looks_like_date
 
 _TIME_NAME = re.compile(
     r"(unix|epoch|event)?(t|ts|time|date|datetime|timestamp|epoch|unix|year|day|zeit|datum|when)"
     r"(s|ms|us|ns|sec|seconds|millis|utc|raw)?|elapsed|seconds"
 )
 _TIME_WORD = re.compile(r"time|date|stamp|epoch|created|(^|[\W_])(ts|at)$", re.IGNORECASE)
-_DATE_WORD = re.compile(r"date|stamp|datum", re.IGNORECASE)
 _SAMPLE_CELLS = 50
 
 
@@ -64,10 +63,6 @@ def rough_numbers(cells: Cells) -> np.ndarray:
     return values[np.abs(values) < 1e30]
 
 
-def names_dates(name: str) -> bool:
-    return bool(_DATE_WORD.search(name))
-
-
 def find_time(block: Block, candidates: list[str], named: str | None) -> TimeSource | None:
     """Prefer dates, then numbers that run one way and are named or sized like times."""
     texts = [name for name in candidates if not holds_numbers(block.columns[name])]
@@ -101,6 +96,8 @@ def _counts_time(name: str, block: Block, comes_first: bool) -> bool:
     typical = float(np.median(values))
     if exact:
         return bool(one_way or epoch_scale(typical, earliest=1e8))
+    if likely and one_way and moves and are_serials(name, values):
+        return bool(hinted or np.any(values % 1))
     if not (one_way and moves and epoch_scale(typical, earliest=9e8)):
         return False
     # Under any other name it may be a counter, unless it ticks like a clock.

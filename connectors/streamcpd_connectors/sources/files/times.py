@@ -23,6 +23,11 @@ _NOT_A_TIME = np.iinfo(np.int64).min
 # Dotted, or with the year first, or with the month by name.
 _NEVER_MONTH_FIRST = re.compile(r"\s*\d\d?\.|\s*\d{4}|.*[A-Za-z]{3}.*\d{4}")
 _SPREADSHEET_1970 = 25_569
+_SERIAL_1990 = 32_874
+_SERIAL_2060 = 58_441
+_CLOCK_STEPS = (1, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 86_400)
+_DATE_WORD = re.compile(r"date|stamp|datum", re.IGNORECASE)
+_CALENDAR_WORD = re.compile(r"day|week|month|when|created|(^|[\W_])at$", re.IGNORECASE)
 
 
 class TimeColumn(Protocol):
@@ -74,14 +79,18 @@ class Dates:
 
 
 class Numbers:
-    """Times as numbers. Epoch and spreadsheet numbers become dates; others stay as they are."""
+    """Times as numbers. Epoch and spreadsheet numbers become dates; others stay as they are.
 
-    def __init__(self, column: NumberColumn, typical: float, names_dates: bool) -> None:
+    ``first`` are the first of them.
+    """
+
+    def __init__(self, column: NumberColumn, first: np.ndarray, name: str) -> None:
+        typical = float(np.median(first))
         self.column = column
         self.per_second = epoch_scale(typical, earliest=1e8)
         self.utc = self.per_second is not None
-        self.serial = names_dates and 10_000 < typical < 80_000
-        self.compact = names_dates and 1800_00_00 < typical < 2200_00_00
+        self.serial = are_serials(name, first)
+        self.compact = names_dates(name) and 1800_00_00 < typical < 2200_00_00
 
     def read(self, cells: Cells) -> tuple[np.ndarray, list[int]]:
         values, unreadable = self.column.read(cells)
@@ -109,6 +118,32 @@ class Labels:
 
     def read(self, cells: Cells) -> tuple[np.ndarray, list[int]]:
         return np.array([text.strip() or None for text in as_text(cells)], dtype=object), []
+
+
+def names_dates(name: str) -> bool:
+    return bool(_DATE_WORD.search(name))
+
+
+def are_serials(name: str, values: np.ndarray) -> bool:
+    """Whether a column of times counts days from 1900, as a spreadsheet's do.
+
+    If its name does not say so, it might count seconds, and its steps must be a clock's.
+    """
+    if names_dates(name):
+        return bool(10_000 < np.median(values) < 80_000)
+    if not np.all((values > _SERIAL_1990) & (values < _SERIAL_2060)):
+        return False
+    if _CALENDAR_WORD.search(name):
+        return True
+    steps = np.diff(np.unique(values)) * 86_400
+    if not steps.size or not np.any(values % 1):
+        return False
+    step = np.median(steps)
+    is_clocks_step = np.isclose(step, _CLOCK_STEPS, rtol=0.01).any()
+    seconds = values * 86_400
+    # Any multiple of 0.005 is a whole number of seconds too.
+    are_whole_seconds = np.allclose(seconds, np.rint(seconds), rtol=0, atol=0.01)
+    return bool(is_clocks_step or (are_whole_seconds and np.any(np.rint(seconds) % 432)))
 
 
 def epoch_scale(value: float, earliest: float) -> float | None:
