@@ -122,6 +122,13 @@ def test_a_spreadsheets_serial_numbers_are_dates(tmp_path, name, step, digits):
     )
 
 
+def test_serial_numbers_need_not_be_in_order(tmp_path):
+    rows = (f"{45_292 + (row ^ 3) / 1440},{row % 7}\n" for row in range(48))
+    assert read_table(tmp_path, "time,load\n" + "".join(rows)).times[0] == np.datetime64(
+        "2024-01-01T00:03"
+    )
+
+
 @pytest.mark.parametrize("step", [1, 0.5, 0.1, 0.01])
 def test_elapsed_seconds_of_the_same_size_stay_numbers(tmp_path, step):
     rows = (f"{45_292 + row * step:.2f},{row % 7}\n" for row in range(50))

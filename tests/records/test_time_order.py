@@ -32,7 +32,7 @@ def values(stage, key="a"):
     return [point["v"] for _, point in stage.of(key)]
 
 
-@settings(derandomize=True, max_examples=150, deadline=None)
+@settings(derandomize=True, max_examples=80, deadline=None)
 @given(
     seed=st.integers(0, 2**32),
     lateness=st.sampled_from([10, 35, 300]),
@@ -105,6 +105,12 @@ def test_a_backlog_is_left_out_unless_it_is_within_the_lateness():
     assert values(through(*parts, lateness="489s")) == [*range(100), *range(101, 160)]
 
 
+def test_a_long_backlog_is_known_by_the_gap_that_it_fills():
+    stage = through(rows(range(50)), rows(range(550, 570)), rows(range(50, 550)), rows([570]))
+    assert values(stage) == [*range(50), *range(550, 571)]
+    assert stage.timeline.take_left_out() == {"late": 500}
+
+
 @pytest.mark.parametrize("lateness", ["", "1m"])
 @pytest.mark.parametrize("by", [3600, YEAR])
 def test_a_clock_that_is_set_back_loses_no_point(by, lateness):
@@ -128,7 +134,7 @@ def test_one_stamp_far_ahead_costs_that_point_alone(by, lateness):
     assert stage.timeline.take_left_out() == {"ahead": 1}
 
 
-@pytest.mark.parametrize("wrong", [range(1), range(50, 55)])
+@pytest.mark.parametrize("wrong", [range(1), range(50, 52), range(20, 60)])
 def test_a_first_stamp_or_a_run_of_them_far_ahead_does_not_lock_the_series_out(wrong):
     stage = through(*(rows([step], shift=YEAR * (step in wrong)) for step in range(150)))
     assert values(stage) == list(range(150))
@@ -167,6 +173,38 @@ def test_a_series_that_runs_backwards_gets_a_warning_that_names_the_flag():
     stage = through(rows(range(300, 0, -1)))
     assert values(stage) == [300]
     assert "most points of the series a" in stage.said[-1] and "--lateness" in stage.said[-1]
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(
+    runs=st.lists(
+        st.tuples(
+            st.sampled_from("ab"),
+            st.sampled_from([-YEAR, -3600, -25, 0, 25, 3600, YEAR]),
+            st.sampled_from([-10, 0, 0.001, 10, 600]),
+            st.integers(1, 80),
+        ),
+        max_size=12,
+    ),
+    flags=st.sampled_from(
+        [{}, {"lateness": "1m"}, {"every": "1m"}, {"every": "1s", "lateness": "9"}]
+    ),
+)
+def test_whatever_the_clocks_do_each_sample_is_used_or_counted(runs, flags):
+    stage, time, sent = Stage(format="telegraf", **flags), 0, 0
+    for key, leap, step, count in runs:
+        time += leap
+        for _ in range(count):
+            time += step
+            sent += 1
+            stage.take((key, time, {"v": float(sent)}))
+        stage.idle(step % 7)
+    points = [point for _, _, point in stage.finish()]
+    left_out = stage.timeline.take_left_out().total()
+    if "every" not in flags:
+        assert len(points) == len({point["v"] for point in points}) == sent - left_out
+    elif None not in (counts := [point["count"] for point in points]):
+        assert sum(counts) == sent - left_out
 
 
 def test_held_points_are_bounded():

@@ -17,8 +17,17 @@ import msgspec
 from streamcpd_connectors.pipeline.timeline.buckets import Buckets
 from streamcpd_connectors.pipeline.timeline.left_out import AHEAD, LATE, REPEATED, LeftOut
 from streamcpd_connectors.pipeline.timeline.origins import key_of_origin
-from streamcpd_connectors.pipeline.timeline.points import MARK_EVERY, Points
-from streamcpd_connectors.pipeline.timeline.state import NEVER, VERSION, Clock, Series, Slot, State
+from streamcpd_connectors.pipeline.timeline.points import Points
+from streamcpd_connectors.pipeline.timeline.set_back import MOST_BEHIND, is_set_back
+from streamcpd_connectors.pipeline.timeline.state import (
+    NEVER,
+    VERSION,
+    Clock,
+    Gap,
+    Series,
+    Slot,
+    State,
+)
 from streamcpd_connectors.records.formats import WHOLE_POINT_FORMATS
 from streamcpd_connectors.records.notices import Notices
 from streamcpd_connectors.records.rejection import Rejection
@@ -26,13 +35,7 @@ from streamcpd_connectors.records.sample import Sample, read_origin_note
 from streamcpd_connectors.records.settings import RecordSettings
 
 MOST_HELD = 10_000  # Slots of one series. Beyond that the oldest goes on early.
-# So many late stamps in a row mean that a clock was set back. A backlog that is drained between
-# two live points is shorter, and a resend meets several marks on the way.
-SET_BACK_AFTER = 4 * MARK_EVERY
 
-# Fewer will do if they outnumber all that came before, or if they come at the pace of the stream's
-# clock, which no backlog does.
-_FEWEST_TO_SET_BACK = 8
 _NEAR_SECONDS = 600  # A live producer's delay, and the error of its clock.
 _AT = attrgetter("at")
 
@@ -210,6 +213,8 @@ class Timeline:
             if own.now >= leap > stream.now + reach:
                 series.resumes_at = slots.slot_of(leap)
         if before > -math.inf and own.now > before:
+            if own.now - before > reach:
+                series.gap = Gap(before, own.now, series.passed + len(series.held))
             series.note_step(own.now - before)
             self._give_up_behind(key, series)
             while own.leap == NEVER and series.held[-1].at > own.now + reach:
@@ -241,16 +246,10 @@ class Timeline:
         self._put(key, series, series.behind, at, sample)
         if self.settings.every and not series.empty:
             series.lag = max(stream.now - series.clock.now, 0.0)  # It is late, but not silent.
-        stamps = len(series.behind)
-        if at < series.behind[-1].at:  # A clock that was set back runs forwards again.
-            if stamps > 2 * SET_BACK_AFTER:
-                self._give_up_behind(key, series)
-            return
-        span = series.behind[-1].at - series.behind[0].at
-        in_real_time = stream.now - series.behind_since >= span / 2
-        is_evident = in_real_time or stamps > series.passed + len(series.held)
-        if stamps >= (_FEWEST_TO_SET_BACK if is_evident else SET_BACK_AFTER):
+        if at == series.behind[-1].at and is_set_back(series, stream.now):
             self._set_back(key, series)
+        elif len(series.behind) > MOST_BEHIND:
+            self._give_up_behind(key, series)
 
     def _give_up_behind(self, key: str, series: Series, reason: str = LATE) -> None:
         if series.behind:
@@ -264,6 +263,7 @@ class Timeline:
         self._free_held(key, series)
         series.held = series.behind
         series.behind = []
+        series.gap = None
         series.taken = series.resumes_at = -math.inf
         series.clock = Clock(series.held[-1].at)
         stream = self._state.clock
@@ -316,7 +316,7 @@ class Timeline:
         if at < NEVER and (due := self._due(series, at)) < series.due:
             series.due = due
             heapq.heappush(self._queue, (due, key))
-            if len(self._queue) > 2 * len(self._state.series) + MARK_EVERY:
+            if len(self._queue) > 2 * len(self._state.series):
                 self._rebuild_queue()
 
     def _rebuild_queue(self) -> None:

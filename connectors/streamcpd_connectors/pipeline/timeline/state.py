@@ -54,6 +54,14 @@ class Slot(msgspec.Struct, array_like=True, gc=False):
     spreads: dict[str, Spread] = {}
 
 
+class Gap(msgspec.Struct, array_like=True, gc=False):
+    """A series had no stamp from ``start`` to ``end``, after so many ``slots``."""
+
+    start: float
+    end: float
+    slots: int
+
+
 class Series(msgspec.Struct, array_like=True, gc=False):
     """One series' place in time. All times are in seconds."""
 
@@ -67,6 +75,7 @@ class Series(msgspec.Struct, array_like=True, gc=False):
     # Late samples in a row. They are kept until it is clear whether its clock was set back.
     behind: list[Slot] = []
     behind_since: float = 0.0  # On the stream's clock.
+    gap: Gap | None = None  # The latest, which a backlog would fill.
     marks: bytes = b""  # Checksums of some past points, by which to know a batch that is resent.
 
     passed: int = 0  # Slots, ever.

@@ -95,7 +95,7 @@ def _counts_time(name: str, block: Block, comes_first: bool) -> bool:
     one_way = abs(steps.sum()) >= 0.8 * moves
     typical = float(np.median(values))
     if exact:
-        return bool(one_way or epoch_scale(typical, earliest=1e8))
+        return bool(one_way or epoch_scale(typical, earliest=1e8) or are_serials(name, values))
     if likely and one_way and moves and are_serials(name, values):
         return bool(hinted or np.any(values % 1))
     if not (one_way and moves and epoch_scale(typical, earliest=9e8)):
