@@ -3,6 +3,52 @@ rule_files: [rules.yml]
 evaluation_interval: 1m
 
 tests:
+  - name: an incident's alert outlasts a stop and a move, and ends as soon as it has closed
+    interval: 1m
+    input_series:
+      - series: streamcpd_incident_alert_timestamp_seconds{job="streamcpd", instance="a", incident="1f", stage="opened", severity="page", team="shop", summary="latency is 9", link="http://a/incidents/1f"}
+        values: _x10 600+60x5 stale
+      - series: streamcpd_incident_alert_timestamp_seconds{job="streamcpd", instance="b", incident="1f", stage="opened", severity="page", team="shop", summary="latency is 9", link="http://b/incidents/1f"}
+        values: _x35 2100+60x4 stale
+      - {series: 'streamcpd_incident_closed{job="streamcpd", instance="b", incident="1f"}', values: _x40 1 stale}
+    alert_rule_test:
+      - {alertname: StreamcpdIncident, eval_time: 9m}
+      - alertname: StreamcpdIncident
+        eval_time: 34m
+        exp_alerts:
+          - exp_labels: &incident {job: streamcpd, incident: 1f, stage: opened, severity: page, team: shop}
+            exp_annotations:
+              summary: latency is 9
+              description: latency is 9. See http://a/incidents/1f
+              link: http://a/incidents/1f
+      - alertname: StreamcpdIncident
+        eval_time: 39m
+        exp_alerts:
+          - exp_labels: *incident
+            exp_annotations:
+              summary: latency is 9
+              description: latency is 9. See http://b/incidents/1f
+              link: http://b/incidents/1f
+      - {alertname: StreamcpdIncident, eval_time: 40m}
+      - {alertname: StreamcpdIncident, eval_time: 69m}
+      - {alertname: StreamcpdIncident, eval_time: 71m}
+
+  - name: incidents that do not fit raise one alert of their severity
+    interval: 1m
+    input_series:
+      - {series: 'streamcpd_unnamed_incidents{job="streamcpd", instance="a", severity="page"}', values: _x10 3x2 stale}
+      - {series: 'streamcpd_unnamed_incidents{job="streamcpd", instance="a", severity="warning"}', values: 0x20}
+    alert_rule_test:
+      - {alertname: StreamcpdIncidentsDropped, eval_time: 9m}
+      - alertname: StreamcpdIncidentsDropped
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: streamcpd, severity: page}
+            exp_annotations:
+              summary: More incidents are open than streamcpd can alert on
+              description: Its page has them all. Choose larger groups, or raise --metrics-max-series.
+      - {alertname: StreamcpdIncidentsDropped, eval_time: 18m}
+
   - name: an alert has its series' labels, its watch's severity, and the latest change's text
     interval: 1m
     input_series:

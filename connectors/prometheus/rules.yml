@@ -2,6 +2,31 @@
 groups:
   - name: streamcpd
     rules:
+      # It ends when a worker says that the incident has closed. Mere silence may be a restart or a
+      # partition that is moving, so through that it is held, for up to half an hour.
+      # An incident that worsens gets a second alert, with another stage, beside its first.
+      - alert: StreamcpdIncident
+        expr: >-
+          topk by (job, incident, stage, severity) (1, max without (instance)
+          (max_over_time(streamcpd_incident_alert_timestamp_seconds[30m])
+          unless on (job, incident) max_over_time(streamcpd_incident_closed[30m])))
+          > 0
+        labels:
+          summary: ""  # These travel as labels, and leave as annotations.
+          link: ""
+        annotations:
+          summary: "{{ $labels.summary }}"
+          description: "{{ $labels.summary }}.{{ with $labels.link }} See {{ . }}{{ end }}"
+          link: "{{ $labels.link }}"
+
+      # It has the severity of those that are left out, so that it goes where they would have gone.
+      - alert: StreamcpdIncidentsDropped
+        expr: max by (job, severity) (max_over_time(streamcpd_unnamed_incidents[5m])) > 0
+        annotations:
+          summary: "More incidents are open than {{ $labels.job }} can alert on"
+          description: >-
+            Its page has them all. Choose larger groups, or raise --metrics-max-series.
+
       # A change's time, unlike a counter, catches a series' first change and cannot fire twice.
       # Looking back, and leaving out the instance, keep the alert steady through a restart.
       # topk keeps the latest of two changes that differ only in their text.

@@ -203,7 +203,7 @@ def test_a_replaced_token_is_picked_up(prometheus, tmp_path):
         ("URL --query load --token-file missing", "missing: No such file"),
         ("URL --query load --key host", "--key is for files"),
         ("data.csv --query load", "--query needs a Prometheus URL"),
-        ("data.csv --metrics-host 127.0.0.1", "need --metrics-port"),
+        ("data.csv --metrics-host 127.0.0.1", "needs --metrics-port"),
         ("data.csv --metrics-port 0 --metrics-max-series 0", "at least 1"),
     ],
 )

@@ -85,7 +85,7 @@ def test_says_when_only_the_largest_changes_are_shown(run, monkeypatch):
     run("watch", "steps.csv", "--report", "report.html")
     page = Page()
     assert {"200", "600"} <= set(page.cells) and "400" not in page.cells
-    assert any("The 2 largest changes" in text for text in page.texts)
+    assert any("The 2 most surprising changes" in text for text in page.texts)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -119,7 +119,9 @@ def test_draws_the_levels_and_a_large_change_more_boldly_than_a_small_one(run):
     np.savetxt("steps.csv", values)
     run("watch", "steps.csv", "--arl", 1e8, "--report", "report.html")
     page = Page()
-    small, large = (float(each["style"].split()[1]) for each in page.find("tag", "g"))
+    small, large = (
+        float(each["style"].split()[1]) for each in page.find("tag", "g") if "style" in each
+    )
     assert small < 0.1 and large == 1
     # The chart's values run from 95 at the bottom to 5 at the top.
     path = page.find("class", "level")[1]["d"]
@@ -161,3 +163,19 @@ def test_spikes_do_not_flatten_a_step(run):
     np.savetxt("spiky.csv", values)
     run("watch", "spiky.csv", "--arl", 1e8, "--report", "report.html")
     assert "--size: 1" in [each["style"] for each in Page().find("tag", "g")]
+
+
+def test_an_outage_ranks_above_a_constants_last_digit_and_strips_share_an_axis(run):
+    noise = np.random.default_rng(0).normal(1, 0.03, 600)
+    times = pd.date_range("2024-03-05", periods=600, freq="min")
+    late = np.arange(600) >= 450
+    series = {"limit": 50 + 0.001 * late, "outage": 100 * noise * ~late, "a": noise, "b": noise}
+    frame = pd.DataFrame(series, times).melt(var_name="host", ignore_index=False)
+    frame = frame[(frame["host"] != "outage") | (frame.index >= times[300])]  # It begins later.
+    frame.to_csv("fleet.csv", index_label="time")
+    run("watch", "fleet.csv", "--key", "host", "--arl", 1e8, "--report", "report.html")
+    page = Page()
+    assert [text for text in page.texts if text in series][:2] == ["outage", "limit"]
+    stems = [each["d"].split()[0] for each in page.elements if "stem" in each.get("class", "")]
+    assert stems == [f"M{1000 * 450 / 599:.1f}"] * 2
+    assert any(re.fullmatch(r"\+\d+m", cell) for cell in page.cells)

@@ -111,14 +111,19 @@ def node_exporter(directory):
 
 
 @contextmanager
-def webhook():
-    """Yields a URL, and the list of (path, alert) that Alertmanager delivers below it."""
+def webhook(notifications=None):
+    """Yields a URL, and the list of (path, alert) that Alertmanager delivers below it.
+
+    Each whole message is added to ``notifications``.
+    """
     delivered = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             delivered.extend((self.path, alert) for alert in body["alerts"])
+            if notifications is not None:
+                notifications.append(body)
             self.send_response(200)
             self.end_headers()
 

@@ -46,3 +46,30 @@ def proxy(upstream, spoil=lambda request, body: None):
             yield SimpleNamespace(url=f"http://127.0.0.1:{server.server_port}", requests=requests)
         finally:
             server.shutdown()
+
+
+@contextmanager
+def proxy_under(prefix, upstream):
+    """Serves ``upstream`` below a path, and nothing elsewhere. Yields that address."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if not self.path.startswith(f"{prefix}/"):
+                return self.send_error(404)
+            url = upstream + self.path.removeprefix(prefix)
+            answer = urllib3.request("GET", url, retries=False, timeout=60)
+            self.send_response_only(answer.status)
+            for name, value in answer.headers.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(answer.data)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}{prefix}"
+        finally:
+            server.shutdown()

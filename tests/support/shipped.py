@@ -19,6 +19,7 @@ GRAFANA_RULES = load("connectors/grafana/provisioning/alerting/streamcpd.yml")["
 DASHBOARD = json.loads((ROOT / "connectors/grafana/dashboards/streamcpd.json").read_text())
 SERVICES = load("docker-compose.yml")["services"]
 ONLY_FOR_QUERIES = "max by (job, watch) (streamcpd_watch_"  # Kafka has no such metrics.
+OF_INCIDENTS = "incident"
 
 
 def alerting_config(port, alertmanager):

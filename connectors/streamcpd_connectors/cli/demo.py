@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
 
-from streamcpd_connectors.cli.options import AsJson, ReportPath
+import typer
+
+from streamcpd_connectors.cli.options import AsJson, Flag, ReportPath, with_flags
+from streamcpd_connectors.cli.prometheus import refuse_flags
 from streamcpd_connectors.terminal import say
 
 if TYPE_CHECKING:
@@ -19,12 +22,37 @@ PLANTED = {
 }
 
 
-def demo(as_json: AsJson = False, report_path: ReportPath = Path("streamcpd-demo.html")) -> None:
-    """Watch a real stream and a generated one, and write a report."""
+Live = Annotated[
+    bool, typer.Option("--live", help="Simulate a system in fast time, and serve its incidents.")
+]
+
+
+@with_flags(
+    {
+        "metrics_port": Flag(int, "PORT", "any", "With --live: the page's port."),
+        "metrics_host": Flag(str, "ADDRESS", "127.0.0.1", "With --live: its address."),
+    },
+    into="serving",
+)
+def demo(
+    serving: dict[str, Any],
+    as_json: AsJson = False,
+    report_path: ReportPath = None,
+    live: Live = False,
+) -> None:
+    """Watch a real stream and a generated one, and write a report: streamcpd-demo.html."""
     from streamcpd_connectors.cli.runs import Outputs, Run, run_all
     from streamcpd_connectors.pipeline.runner import KeyedRunner
     from streamcpd_connectors.sinks.report import reporting
 
+    if live:
+        from streamcpd_connectors.cli.live_demo import run_live
+
+        with reporting(report_path, "streamcpd demo", {}) as report:
+            run_live(serving, Outputs(as_json, report))
+        return
+    refuse_flags(serving, "needs --live")
+    report_path = report_path or Path("streamcpd-demo.html")
     planted = "".join(f"; at point {index} {what}" for index, what in PLANTED.items())
     streams = {
         f"web service: four generated metrics{planted}.": _web_service(),

@@ -46,6 +46,12 @@ def fleet_arguments(settings: Mapping[str, Any]) -> dict[str, Any] | None:
     return arguments
 
 
+def key_label(settings: Mapping[str, Any]) -> str:
+    """The label that a plain key counts as: the field that it came from, if that is known."""
+    fields = ",".join(settings.get("key", ())).split(",")
+    return fields[0].strip() if len(fields) == 1 and fields[0] else "key"
+
+
 def _labels(text: str) -> list[str]:
     names = [name.strip() for name in text.split(",")]
     if names in (["all"], [""]):  # The second is `group_by = []` in a file, as in Python.

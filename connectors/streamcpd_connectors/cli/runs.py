@@ -7,6 +7,8 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 from streamcpd import ChangeEvent
+from streamcpd._internals import Tracker
+from streamcpd_connectors.cli.incident_flags import key_label
 from streamcpd_connectors.cli.prometheus import refuse_file_flags
 from streamcpd_connectors.cli.sources import for_the_query, open_source, preparation
 from streamcpd_connectors.cli.watches import key_watches, query_watches
@@ -26,12 +28,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Run:
-    """``plan`` is for a query's run."""
+    """``plan`` is for a query's run. ``key_label`` is the label that a plain key counts as."""
 
     batches: Iterable[Batch]
     runner: KeyedRunner
     watches: Watches = field(default_factory=Watches)
     plan: Plan | None = None
+    key_label: str = "key"
 
 
 @dataclass
@@ -43,16 +46,30 @@ class Outputs:
     metrics: "WatchMetrics | None" = None
 
 
-def file_run(location: str, given: Mapping[str, Any], reading: Mapping[str, Any]) -> Run:
+def file_run(
+    location: str,
+    given: Mapping[str, Any],
+    reading: Mapping[str, Any],
+    trackers: Sequence[Tracker] = (),
+) -> Run:
     """``given`` holds all the settings, and ``reading`` the source's flags among them."""
     watches = key_watches(given)
     batches = open_source(location, reading, given, local_times=_has_period(watches))
     max_keys = given.get("max_keys", DEFAULT_MAX_KEYS)
-    runner = KeyedRunner(watches.settings_for, max_keys, preparation(given))
-    return Run(batches, runner, watches)
+    runner = KeyedRunner(
+        watches.settings_for,
+        max_keys,
+        preparation(given),
+        trackers,
+        watch_of=lambda key: watches.of_key(key).name,
+        key_label=key_label(given),
+    )
+    return Run(batches, runner, watches, key_label=key_label(given))
 
 
-def query_runs(given: Mapping[str, Any], reading: Mapping[str, Any]) -> list[Run]:
+def query_runs(
+    given: Mapping[str, Any], reading: Mapping[str, Any], trackers: Sequence[Tracker] = ()
+) -> list[Run]:
     from streamcpd_connectors.sources.prometheus.access import Access
     from streamcpd_connectors.sources.prometheus.client import Client
     from streamcpd_connectors.sources.prometheus.history import read_history
@@ -64,7 +81,8 @@ def query_runs(given: Mapping[str, Any], reading: Mapping[str, Any]) -> list[Run
     for watch in query_watches(given):
         plan, tell = Plan.of(_over_the_asked_time(watch, reading)), partial(_say_of, watch)
         steps = chosen_steps(plan, reading.get("start"), reading.get("end"))
-        runner = QueryRunner(watch.settings, plan, partial(_warn_of, watch), preparation(given))
+        warn = partial(_warn_of, watch)
+        runner = QueryRunner(watch.settings, plan, warn, preparation(given), trackers, watch.name)
         batches = read_history(client, watch.query, steps, tell)
         runs.append(Run(batches, runner, Watches(rest=watch), plan))
     return runs
@@ -105,7 +123,7 @@ def _run(run: Run, outputs: Outputs, among_several: bool) -> list[str]:
     if run.plan and run.runner.monitors and (blind := run.plan.still_learning(tally.covered_ms)):
         _warn_of(watch, blind)
     if not outputs.counts_alerts:
-        return [_summary(changes, run.runner)]
+        return [changes_summary(changes, [run.runner])]
     return list(tally.lines(run.watches, list(run.runner.monitors)))
 
 
@@ -128,8 +146,8 @@ def _has_period(watches: Watches) -> bool:
     return any(watch.settings.get("period") for watch in (watches.rest, *watches.named))
 
 
-def _summary(changes: int, runner: KeyedRunner) -> str:
-    monitors = runner.monitors.values()
+def changes_summary(changes: int, runners: Sequence[KeyedRunner]) -> str:
+    monitors = [monitor for runner in runners for monitor in runner.monitors.values()]
     line = f"{counted(changes, 'change')} in {counted(sum(m.seen for m in monitors), 'point')}"
     if len(monitors) > 1:
         line += f" of {len(monitors):,} series"

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from streamcpd_connectors.cli.incident_flags import INCIDENT_FLAGS, PAGE_FLAGS, fleet_arguments
 from streamcpd_connectors.cli.options import MONITOR_FLAGS, Flag, engine_arguments, with_flags
 from streamcpd_connectors.cli.prometheus import (
     FOLLOW_FLAGS,
@@ -57,6 +58,7 @@ LOG_FLAGS = {
     )
 }
 FLAGS = KAFKA_FLAGS | RECORD_FLAGS | FOLLOW_FLAGS | METRICS_FLAGS | LOG_FLAGS | MONITOR_FLAGS
+FLAGS |= INCIDENT_FLAGS | PAGE_FLAGS
 # These have no flag, because anyone on a machine can read its command lines.
 KAFKA_SECRETS = ("sasl_password", "ssl_password", "oauth_client_secret")
 SECRETS = (*KAFKA_SECRETS, "prometheus_token", REGISTRY_PASSWORD)
@@ -102,18 +104,16 @@ def _run(settings: Mapping[str, Any], shutdown: Any) -> None:
     import logging
 
     from streamcpd._internals import warm_up
-    from streamcpd_connectors.cli.watches import key_watches
-    from streamcpd_connectors.service.endpoints import Readiness, serve_endpoints
+    from streamcpd_connectors.cli.watches import key_watches, query_watches
+    from streamcpd_connectors.service.serving import Serving
     from streamcpd_connectors.sinks.metrics import DEFAULT_MAX_SERIES, Metrics
 
     watches = None if "prometheus" in settings else key_watches(settings)
     metrics = Metrics(settings.get("metrics_max_series", DEFAULT_MAX_SERIES), watches)
-    readiness = Readiness()
-    source = _source(settings, watches, metrics, readiness, shutdown)
-    with ExitStack() as stack:
-        if (port := settings.get("metrics_port")) is not None:
-            host = settings.get("metrics_host", "127.0.0.1")
-            stack.enter_context(serve_endpoints(host, port, metrics.registry, readiness))
+    every_watch = [*watches.named, watches.rest] if watches else query_watches(settings)
+    serving = Serving(settings, every_watch, metrics, fleet_arguments(settings) is not None)
+    source = _source(settings, watches, metrics, serving.readiness, shutdown)
+    with serving.started():
         # Before the source starts, so that compiling cannot cost a worker its place in the group.
         warm_up(
             lambda: logging.getLogger(__name__).info("compiling the detector; this is done once")
@@ -132,11 +132,14 @@ def _source(settings: Mapping[str, Any], watches: Any, *parts: Any) -> Any:
         refuse_flags(of_topics - SHARED_SETTINGS, "is for Kafka only")
         if "kafka" in settings:
             raise ValueError("the [kafka] table is for Kafka only")
-        return Queries(settings, query_watches(settings), record_settings(settings), *parts)
+        incidents = fleet_arguments(settings)
+        records = record_settings(settings)
+        return Queries(settings, query_watches(settings), records, incidents, *parts)
     from streamcpd_connectors.kafka.config import KafkaConfig
     from streamcpd_connectors.kafka.worker import Worker
 
     refuse_flags(_among(settings, FOLLOW_FLAGS), "needs --prometheus URL")
+    refuse_flags(_among(settings, INCIDENT_FLAGS), "needs --prometheus URL")
     given = _among(settings, KAFKA_SETTINGS)
     given["topic"] = ",".join(given.get("topic", ()))
     given["records"] = record_settings(settings)

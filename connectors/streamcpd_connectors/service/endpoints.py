@@ -1,17 +1,25 @@
-"""The HTTP side of a service: /metrics, /healthz and /readyz."""
+"""The HTTP side of a service: /metrics, /healthz and /readyz, and the page of incidents."""
 
 import logging
 import socket
 import socketserver
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 log = logging.getLogger(__name__)
+
+
+class Reply(NamedTuple):
+    status: int
+    body: bytes
+    content_type: str = "text/plain"
+    headers: Mapping[str, str] = {}
 
 
 class Readiness:
@@ -27,9 +35,16 @@ class Readiness:
 
 @contextmanager
 def serve_endpoints(
-    host: str, port: int, registry: CollectorRegistry, readiness: Readiness
-) -> Iterator[None]:
-    """Answer from a background thread while the block runs. Port 0 takes any free port."""
+    host: str,
+    port: int,
+    registry: CollectorRegistry,
+    readiness: Readiness,
+    page: Callable[[str], Reply] | None = None,
+) -> Iterator[int]:
+    """Answer from a background thread while the block runs, and yield the port: 0 takes any.
+
+    ``page`` is given every other request's path and query.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
@@ -38,20 +53,24 @@ def serve_endpoints(
             path = self.path.partition("?")[0]
             if path == "/metrics":
                 encode, content_type = choose_encoder(self.headers.get("Accept", ""))
-                self.reply(200, encode(registry), content_type)
+                self.reply(Reply(200, encode(registry), content_type))
             elif path == "/readyz" and (obstacle := readiness.why_not()):
-                self.reply(503, f"{obstacle}\n".encode())
+                self.reply(Reply(503, f"{obstacle}\n".encode()))
             elif path in ("/healthz", "/readyz"):
-                self.reply(200, b"ok\n")
+                self.reply(Reply(200, b"ok\n"))
+            elif page:
+                self.reply(page(self.path))
             else:
-                self.reply(404, b"try /metrics, /healthz or /readyz\n")
+                self.reply(Reply(404, b"try /metrics, /healthz or /readyz\n"))
 
-        def reply(self, status: int, body: bytes, content_type: str = "text/plain") -> None:
-            self.send_response(status)
-            self.send_header("Content-Type", content_type)
-            self.send_header("Content-Length", str(len(body)))
+        def reply(self, reply: Reply) -> None:
+            self.send_response(reply.status)
+            self.send_header("Content-Type", reply.content_type)
+            self.send_header("Content-Length", str(len(reply.body)))
+            for name, value in reply.headers.items():
+                self.send_header(name, value)
             self.end_headers()
-            self.wfile.write(body)
+            self.wfile.write(reply.body)
 
         def handle(self) -> None:
             with suppress(ConnectionError):  # A scraper that hangs up is not news.
@@ -64,6 +83,7 @@ def serve_endpoints(
         address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         allow_reuse_address = True
         daemon_threads = True
+        request_queue_size = 64  # With the default of 5, a few browsers could delay a scrape.
 
     if not 0 <= port <= 65535:
         raise ValueError(f"--metrics-port must be from 0 to 65535, not {port}")
@@ -79,6 +99,6 @@ def serve_endpoints(
         shown_host = f"[{host}]" if ":" in host else host
         log.info("metrics are at http://%s:%d/metrics", shown_host, server.server_address[1])
         try:
-            yield
+            yield server.server_address[1]
         finally:
             server.shutdown()

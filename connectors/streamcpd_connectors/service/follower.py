@@ -16,8 +16,10 @@ from streamcpd_connectors.pipeline.preparation import Preparation
 from streamcpd_connectors.pipeline.watches import Watch, Watches
 from streamcpd_connectors.records.notices import Notices
 from streamcpd_connectors.records.settings import RecordSettings
+from streamcpd_connectors.service.judging import Judging, Progress
 from streamcpd_connectors.service.log import say_to
 from streamcpd_connectors.service.shutdown import Shutdown
+from streamcpd_connectors.sinks.incidents.printing import print_change
 from streamcpd_connectors.sinks.metrics import Metrics
 from streamcpd_connectors.sinks.metrics.queries import QueryMetrics, position_query
 from streamcpd_connectors.sinks.printing import print_events
@@ -31,6 +33,7 @@ log = logging.getLogger(__name__)
 
 _LONGEST_RESTART = "1h"  # After a longer stop, what was missed is history and not news.
 _REPEAT_WARNING_SECONDS = 60
+_WAIT_FOR_OTHERS_SECONDS = 0.05
 
 
 @dataclass
@@ -42,6 +45,7 @@ class Shared:
     shutdown: Shutdown
     startup_timeout: float
     records: RecordSettings = field(default_factory=RecordSettings)
+    judging: Judging | None = None
     turn: threading.Lock = field(default_factory=threading.Lock)
 
 
@@ -66,9 +70,15 @@ class Follower:
         self._plan = plan = Plan.of(watch)
         self._started = self._horizon()
         first = (self._started - plan.range) // plan.step * plan.step
+        if shared.judging:
+            first = plan.repeatable_start(self._started)
+        self.progress = Progress(self._prefix, first - 1, self._started)
+        trackers = [shared.judging.tracker] if shared.judging else []
         self._pager = Pager(client, watch.query, first, plan.step, self._warn)
         preparation = Preparation(shared.records, Notices(say_to(log, self._prefix)))
-        self._runner = QueryRunner(watch.settings, plan, self._warn, preparation)
+        self._runner = QueryRunner(
+            watch.settings, plan, self._warn, preparation, trackers, watch.name
+        )
         self._old_until: int | None = None  # Known once the server has answered.
         self._first_point: int | None = None
         self._was_empty = False
@@ -89,6 +99,10 @@ class Follower:
             if not self._pager.unread(self._horizon()):
                 self._shared.shutdown.sleep(min(1, (self._pager.position - self._horizon()) / 1000))
                 continue
+            if (judging := self._shared.judging) and not judging.may_read(self.progress):
+                self._shared.shutdown.sleep(_WAIT_FOR_OTHERS_SECONDS)
+                continue
+            self.progress.is_reading = True
             page = self._read_patiently()
             if self._old_until is None:
                 self._old_until = self._where_the_last_run_stopped()
@@ -115,11 +129,13 @@ class Follower:
                     self._warn(str(error) if hopeless else f"{error}; trying again")
                     quiet_until = time.monotonic() + _REPEAT_WARNING_SECONDS
                 self.failure, self.hopeless = error, hopeless
+                self.progress.is_hopeless = hopeless
             self._shared.queries.failing(self.watch, True)
             self._shared.shutdown.sleep(next(pauses))
         if self.failure:
             log.info("%sthe query works again", self._prefix)
         self.hopeless, self.failure = False, None
+        self.progress.is_hopeless = False
         self._shared.queries.failing(self.watch, False)
         return page
 
@@ -139,9 +155,10 @@ class Follower:
         metrics, started = self._shared.metrics, time.monotonic()
         last_step = self._pager.position - self._plan.step
         found = self._runner.feed(page, last_step)
-        print_events(found, as_json=True, watches=Watches(rest=self.watch))
         for key, event in found:
             self._report(key, event, old_until)
+        if judging := self._shared.judging:
+            judging.advanced(self.progress, self._pager.position - 1, old_until)
         metrics.observed(len(page) - self._runner.turned_away)
         metrics.rejected("too_many_keys", self._runner.turned_away)
         metrics.processed(time.monotonic() - started)
@@ -157,7 +174,12 @@ class Follower:
         noticed = event.detected_time.timestamp()
         is_news = round(noticed * 1000) > old_until
         self._shared.metrics.changed(key, event, None if is_news else noticed, self.watch, is_news)
-        log.info("%s%s: %s", self._prefix, key, event)
+        if self._shared.judging:
+            print_change(key, event, self.watch.name, replayed=not is_news)
+        else:
+            print_events([(key, event)], as_json=True, watches=Watches(rest=self.watch))
+        level = logging.DEBUG if self._shared.judging else logging.INFO
+        log.log(level, "%s%s%s: %s", "replayed: " * (not is_news), self._prefix, key, event)
 
     def _say_if_blind(self, page: Batch) -> None:
         if not len(page) and not self._was_empty:

@@ -11,6 +11,7 @@ from streamcpd_connectors.pipeline.watches import Watch
 from streamcpd_connectors.records.settings import RecordSettings
 from streamcpd_connectors.service.endpoints import Readiness
 from streamcpd_connectors.service.follower import Follower, Shared
+from streamcpd_connectors.service.judging import Judging
 from streamcpd_connectors.service.shutdown import Shutdown, Stopped
 from streamcpd_connectors.sinks.metrics import Metrics
 from streamcpd_connectors.sinks.metrics.queries import QueryMetrics
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _DEFAULT_STARTUP_SECONDS = 20
 _CHECK_EVERY_SECONDS = 0.05
+_JUDGE_EVERY_SECONDS = 1
 
 
 class Queries:
@@ -29,16 +31,23 @@ class Queries:
         settings: Mapping[str, Any],
         watches: Sequence[Watch],
         records: RecordSettings,
+        incidents: Mapping[str, Any] | None,
         metrics: Metrics,
         readiness: Readiness,
         shutdown: Shutdown,
     ) -> None:
+        """``incidents`` are a fleet's own arguments. With them, ``metrics`` must have a board."""
         if not (timeout := settings.get("startup_timeout", _DEFAULT_STARTUP_SECONDS)) >= 1:
             raise ValueError(f"--startup-timeout must be at least 1, not {timeout}")
         self._readiness = readiness
         self._shared = Shared(metrics, QueryMetrics(metrics.registry), shutdown, timeout, records)
+        if incidents is not None and metrics.board:
+            self._shared.judging = Judging(incidents, metrics.board)
         access = Access.among(settings)
         self._followers = [Follower(watch, Client(access), self._shared) for watch in watches]
+        if self._shared.judging:
+            self._shared.judging.followers = [each.progress for each in self._followers]
+        self._judged_at = 0.0
         self._crashes: list[Exception] = []
         metrics.rejected("too_many_keys", 0)
 
@@ -50,6 +59,7 @@ class Queries:
         try:
             with suppress(Stopped):
                 while True:
+                    self._judge_between_pages()
                     self._check()
                     self._shared.shutdown.sleep(_CHECK_EVERY_SECONDS)
         finally:
@@ -62,6 +72,17 @@ class Queries:
                 follower.run()
         except Exception as error:  # The service must not run on with a watch gone.
             self._crashes.append(error)
+
+    def _judge_between_pages(self) -> None:
+        """A query that is stuck cannot say so itself, and the board wants fresh points."""
+        judging, turn = self._shared.judging, self._shared.turn
+        is_due = time.monotonic() - self._judged_at > _JUDGE_EVERY_SECONDS
+        if judging and is_due and turn.acquire(blocking=False):
+            try:
+                judging.judge()
+            finally:
+                turn.release()
+            self._judged_at = time.monotonic()
 
     def _check(self) -> None:
         """The service ends if no query has ever worked, and is ready while any of them does."""
@@ -76,5 +97,12 @@ class Queries:
             obstacle = "the query is failing" if len(followers) == 1 else "every query is failing"
         else:
             obstacle = "" if all(each.caught_up for each in working) else "starting"
+        if board := self._shared.metrics.board:
+            failing = [each.watch.name for each in followers if each.failure and working]
+            board.troubles = [
+                f"the query of {name} is failing; the log says why" for name in failing
+            ]
+            if not board.is_current:
+                obstacle = obstacle or "starting"
         self._readiness.obstacle = obstacle or None
         self._shared.metrics.lagging(dict(enumerate(each.lag for each in followers)))

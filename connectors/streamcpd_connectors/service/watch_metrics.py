@@ -2,24 +2,29 @@
 
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from streamcpd import ChangeEvent, Monitor
 from streamcpd_connectors.pipeline.batch import Batch
 from streamcpd_connectors.pipeline.runner import KeyedRunner
 from streamcpd_connectors.pipeline.watches import Watch, Watches
-from streamcpd_connectors.service.endpoints import Readiness, serve_endpoints
-from streamcpd_connectors.service.log import start_log
+from streamcpd_connectors.service.serving import Serving
 from streamcpd_connectors.sinks.metrics import DEFAULT_MAX_SERIES, Metrics
 
 _REFRESH_SECONDS = 1
 
 
 class WatchMetrics:
-    """An observer. Scores are read by a second thread, between batches."""
+    """An observer. Scores are read by a second thread, between batches.
 
-    def __init__(self, metrics: Metrics) -> None:
+    ``address`` is the page's, if there is one.
+    """
+
+    def __init__(self, metrics: Metrics, address: str = "") -> None:
+        self.board = metrics.board
+        self.address = address
         self._metrics = metrics
         self._runner: KeyedRunner | None = None
         self._watch: Watch | None = None
@@ -30,11 +35,16 @@ class WatchMetrics:
     ) -> Iterator[Batch]:
         """A batch is being fed from when it is yielded until the next is asked for."""
         for batch in batches:
-            with self._feeding:
-                self._runner, self._watch = runner, watch
-                started = time.monotonic()
+            with self.feeding(runner, watch):
                 yield batch
-                self._metrics.processed(time.monotonic() - started)
+
+    @contextmanager
+    def feeding(self, runner: KeyedRunner, watch: Watch | None) -> Iterator[None]:
+        with self._feeding:
+            self._runner, self._watch = runner, watch
+            started = time.monotonic()
+            yield
+            self._metrics.processed(time.monotonic() - started)
 
     def observe(self, key: str, points: Batch, events: list[ChangeEvent], monitor: Monitor) -> None:
         for event in events:
@@ -46,22 +56,26 @@ class WatchMetrics:
             with self._feeding:
                 if self._runner:
                     self._metrics.holding(self._runner.monitors, self._watch)
+                if self.board:
+                    self.board.holding(self.board.trackers)
 
 
 @contextmanager
 def watch_metrics(
     watches: Watches,
-    metrics_port: int | None = None,
-    metrics_host: str = "127.0.0.1",
-    metrics_max_series: int = DEFAULT_MAX_SERIES,
+    settings: Mapping[str, Any],
+    incidents: bool = False,
+    of_queries: Sequence[Watch] = (),
 ) -> Iterator[WatchMetrics]:
-    if metrics_port is None:
-        raise ValueError("--metrics-host and --metrics-max-series need --metrics-port")
-    metrics, readiness, ended = Metrics(metrics_max_series, watches), Readiness(), threading.Event()
-    readiness.obstacle = None
-    observer = WatchMetrics(metrics)
-    start_log()
-    with serve_endpoints(metrics_host, metrics_port, metrics.registry, readiness):
+    """``settings`` are those of the metrics port. ``of_queries`` are any watches besides."""
+    if "metrics_port" not in settings:
+        raise ValueError(f"--{min(settings).replace('_', '-')} needs --metrics-port")
+    metrics = Metrics(settings.get("metrics_max_series", DEFAULT_MAX_SERIES), watches)
+    serving = Serving(settings, [*watches.named, watches.rest, *of_queries], metrics, incidents)
+    serving.readiness.obstacle = None
+    ended = threading.Event()
+    with serving.started():
+        observer = WatchMetrics(metrics, serving.address)
         threading.Thread(target=observer.refresh_until, args=(ended,), daemon=True).start()
         try:
             yield observer

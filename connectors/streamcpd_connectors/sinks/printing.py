@@ -30,9 +30,7 @@ def print_events(
         count += 1
         watch = watches.of_key(key).name if watches else ""
         if as_json:
-            fields = event.to_dict() if key == NO_KEY else {"key": key, **event.to_dict()}
-            fields |= {"watch": watch} if watch else {}
-            print(_json(fields), flush=True)
+            print(json_line(change_fields(key, event, watch)), flush=True)
             continue
         cells = _cells(key, event, with_delay)
         if watch or (watches and watches.named):
@@ -45,6 +43,11 @@ def print_events(
             print(_row({name: name for name in cells}, widths))
         print(_row(cells, widths), flush=True)
     return count
+
+
+def change_fields(key: str, event: ChangeEvent, watch: str) -> dict[str, Any]:
+    fields = event.to_dict() if key == NO_KEY else {"key": key, **event.to_dict()}
+    return fields | ({"watch": watch} if watch else {})
 
 
 def time_text(time: Any) -> str:
@@ -61,7 +64,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _json(fields: dict[str, Any]) -> str:
+def json_line(fields: dict[str, Any]) -> str:
     # Through msgspec an infinite number becomes null; in ASCII, any console can print the line.
     return json.dumps(msgspec.json.decode(msgspec.json.encode(fields)))
 

@@ -7,7 +7,13 @@ import time
 from contextlib import ExitStack
 
 from support.prometheus import ROOT, Alertmanager, Prometheus, promtool, routing, webhook
-from support.shipped import ONLY_FOR_QUERIES, SERVICES, alerting_config, grafana_queries
+from support.shipped import (
+    OF_INCIDENTS,
+    ONLY_FOR_QUERIES,
+    SERVICES,
+    alerting_config,
+    grafana_queries,
+)
 from support.waiting import free_port, wait_for
 
 CHANGED = "streamcpd_series_last_change_timestamp_seconds"
@@ -44,7 +50,8 @@ def test_a_change_arrives_as_an_alert(pipeline, tmp_path):
         alert(alertname="StreamcpdRecordsRejected", reason="not_json")
         producer.kill()
         of_kafka = [query for query in grafana_queries() if ONLY_FOR_QUERIES not in query]
-        assert [query for query in of_kafka if not has_data(prometheus, query)] == []
+        of_changes = [query for query in of_kafka if OF_INCIDENTS not in query]
+        assert [query for query in of_changes if not has_data(prometheus, query)] == []
         promtool("check", "metrics", input=service.get("/metrics")[1].encode())
 
         # After a restart the series are back, the change is not news, and its alert still stands.

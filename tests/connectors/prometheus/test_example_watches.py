@@ -1,5 +1,6 @@
 """The shipped watches.toml, on the real node exporter and on days of a generated HTTP service."""
 
+import datetime
 import json
 import subprocess
 import sys
@@ -19,10 +20,9 @@ MINUTES = 4 * 1440
 OUTAGE = MINUTES - 300
 
 
-def http_service():
+def http_service(start):
     """A daily cycle. From the outage on, most traffic is gone, and the rest is slow or fails."""
     random, minute = np.random.default_rng(0), np.arange(MINUTES)
-    start = int(time.time()) // 60 * 60 - 60 * (MINUTES - 1)
     down = minute >= OUTAGE
     usual = 6000 + 2000 * np.sin(2 * np.pi * minute / 1440)
     requests = random.poisson(usual * np.where(down, 0.2, 1))
@@ -43,23 +43,24 @@ def prometheus(tmp_path_factory):
     directory = tmp_path_factory.mktemp("prometheus")
     with node_exporter(directory) as exporter:
         job = {"job_name": "node", "scrape_interval": "1s", **targets(exporter)}
-        with Prometheus(directory, {"scrape_configs": [job]}).backfill(http_service()) as server:
+        server = Prometheus(directory, {"scrape_configs": [job]})
+        server.first_sample = int(time.time()) // 60 * 60 - 60 * (MINUTES - 1)
+        with server.backfill(http_service(server.first_sample)):
             yield server
 
 
 # First, while the generated samples are recent enough for a live query.
 def test_every_watch_finds_series_and_the_nodes_make_sense(prometheus, tmp_path):
     wait_for(lambda: prometheus.query("sum_over_time(up[5m]) > 2"), "scrapes")
-    text = FILE.read_text().replace('range = "8d"', "")
-    (tmp_path / "short.toml").write_text(text)
-    flags = ["--config", tmp_path / "short.toml", "--prometheus", prometheus.url]
+    text = FILE.read_text()
+    flags = ["--config", FILE, "--prometheus", prometheus.url]
     flags += ["--metrics-port", 0, "--step", "1s", "--range", "1m", "--delay", "0s"]
     service = Service(flags, tmp_path / "log")
     try:
         service.wait_until_ready()
         found = {name: service.metric("streamcpd_watch_series", watch=name) for name in NAMES}
         assert all(found.values()), found
-        assert "watch request rate: --period takes 2d to learn" in service.log
+        assert "no series has the label" not in service.log
         assert service.stop() == 0
     finally:
         service.kill()
@@ -68,15 +69,20 @@ def test_every_watch_finds_series_and_the_nodes_make_sense(prometheus, tmp_path)
             assert all(0 <= float(x["value"][1]) <= 100 for x in prometheus.query(watch["query"]))
 
 
-def test_a_replay_pages_for_the_outage_and_for_nothing_before_it(prometheus):
+def test_a_replay_pages_once_for_each_outage_and_for_nothing_else(prometheus):
     command = [sys.executable, "-m", "streamcpd_connectors", "watch", prometheus.url]
     command += ["--config", FILE, "--range", "14d", "--json"]
     replay = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert replay.returncode == 0, replay.stderr
-    events = list(map(json.loads, replay.stdout.splitlines()))
-    assert {event["watch"] for event in events} == set(NAMES[-3:])
-    for name in NAMES[-3:]:
-        first = next(event for event in events if event["watch"] == name)
-        # A rate over five minutes takes that long to show all of a step.
-        assert OUTAGE - 1 <= first["detected_index"] <= OUTAGE + 15
-        assert f"\n{name}: " in replay.stderr
+    lines = list(map(json.loads, replay.stdout.splitlines()))
+    notices = [line for line in lines if line["type"] == "incident"]
+
+    def minute(notice):
+        noticed = datetime.datetime.fromisoformat(notice["detected_time"]).timestamp()
+        return (noticed - prometheus.first_sample) / 60
+
+    (outage,) = (notice for notice in notices if notice["status"] == "opened")
+    assert outage["group"]["job"] == "shop"
+    # A rate over five minutes takes that long to show all of a step.
+    assert OUTAGE <= minute(outage) <= OUTAGE + 15
+    assert "pages a week" in replay.stderr

@@ -39,7 +39,9 @@ def test_grafana_has_the_same_rules():
         shared = {name: rule[name] for name in ("for", "labels", "annotations")}
         return {"alert": rule["title"], "expr": expression, **shared}
 
-    assert list(map(as_prometheus_rule, GRAFANA_RULES)) == [{"for": "0s"} | rule for rule in RULES]
+    assert list(map(as_prometheus_rule, GRAFANA_RULES)) == [
+        {"for": "0s", "labels": {}} | rule for rule in RULES
+    ]
 
 
 def test_grafanas_references_resolve():

@@ -7,6 +7,74 @@ groups:
     folder: streamcpd
     interval: 10s
     rules:
+      - uid: streamcpd-incident
+        title: StreamcpdIncident
+        condition: B
+        data:
+          - refId: A
+            datasourceUid: streamcpd-prometheus
+            relativeTimeRange: {from: 600, to: 0}
+            model:
+              refId: A
+              instant: true
+              range: false
+              expr: >-
+                topk by (job, incident, stage, severity) (1, max without (instance)
+                (max_over_time(streamcpd_incident_alert_timestamp_seconds[30m]) unless on (job,
+                incident) max_over_time(streamcpd_incident_closed[30m])))
+          - refId: B
+            datasourceUid: __expr__
+            relativeTimeRange: {from: 0, to: 0}
+            model:
+              refId: B
+              type: threshold
+              expression: A
+              conditions:
+                - evaluator: {type: gt, params: [0]}
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        dashboardUid: streamcpd
+        panelId: 13
+        labels:
+          summary: ""
+          link: ""
+        annotations:
+          summary: "{{ $labels.summary }}"
+          description: "{{ $labels.summary }}.{{ with $labels.link }} See {{ . }}{{ end }}"
+          link: "{{ $labels.link }}"
+
+      - uid: streamcpd-incidents-dropped
+        title: StreamcpdIncidentsDropped
+        condition: B
+        data:
+          - refId: A
+            datasourceUid: streamcpd-prometheus
+            relativeTimeRange: {from: 600, to: 0}
+            model:
+              refId: A
+              instant: true
+              range: false
+              expr: "max by (job, severity) (max_over_time(streamcpd_unnamed_incidents[5m]))"
+          - refId: B
+            datasourceUid: __expr__
+            relativeTimeRange: {from: 0, to: 0}
+            model:
+              refId: B
+              type: threshold
+              expression: A
+              conditions:
+                - evaluator: {type: gt, params: [0]}
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        dashboardUid: streamcpd
+        panelId: 13
+        labels: {}
+        annotations:
+          summary: "More incidents are open than {{ $labels.job }} can alert on"
+          description: "Its page has them all. Choose larger groups, or raise --metrics-max-series."
+
       - uid: streamcpd-change-detected
         title: StreamcpdChangeDetected
         condition: B

@@ -21,6 +21,9 @@ from streamcpd import ChangeEvent, Monitor
 from streamcpd._internals import Kind
 from streamcpd_connectors.pipeline.timeline import REASONS
 from streamcpd_connectors.pipeline.watches import Watch, Watches
+from streamcpd_connectors.sinks.board import Board
+from streamcpd_connectors.sinks.metrics.incident_alerts import IncidentAlerts
+from streamcpd_connectors.sinks.metrics.incidents import IncidentCollector
 from streamcpd_connectors.sinks.metrics.last_change import LastChange
 from streamcpd_connectors.sinks.metrics.series import SeriesCollector
 
@@ -39,6 +42,8 @@ class Metrics:
         if max_series < 1:
             raise ValueError(f"--metrics-max-series must be at least 1, not {max_series}")
         disable_created_metrics()
+        self.board: Board | None = None
+        self._max_series = max_series
         self._watches = watches or Watches()
         self._held_by_source: dict[str, int] = {}
         self.registry = registry = CollectorRegistry()
@@ -86,6 +91,13 @@ class Metrics:
         for kind in get_args(Kind):
             self._changes.labels(kind)
 
+    def alert_on_incidents(self, alerts: IncidentAlerts) -> Board:
+        """From now on incidents page, and changes only inform. The source fills the board."""
+        self.board = Board(alerts.watches.values())
+        self.registry.register(IncidentCollector(self.board, alerts, self._max_series))
+        self._series.forced_labels = {"severity": "info"}
+        return self.board
+
     def observed(self, count: int) -> None:
         self._observations.inc(count)
 
@@ -101,6 +113,8 @@ class Metrics:
         watch = watch or self._watches.of_key(key)
         change = LastChange.of(event, time.time() if at is None else at, key, watch)
         self._series.changed(key, watch, change, alerts)
+        if self.board:
+            self.board.changed(key, event, watch.name)
         self._changes.labels(event.kind).inc()
         self._delay.observe(event.detected_index - event.index)
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Mapping
 from itertools import islice
 
 from streamcpd_connectors.pipeline.watches import Watch
@@ -36,16 +37,22 @@ def change_labels(key: str, watch: Watch, change: LastChange) -> dict[str, str]:
 
 
 def alert_labels(key: str, watch: Watch, change: LastChange) -> dict[str, str]:
-    """A series' label whose name is taken gets ``exported_`` before it, as in Prometheus."""
     labels = {"direction": change.direction, "summary": change.summary, **watch.labels}
-    for name, value in islice(parse_key(key)[1].items(), MAX_SERIES_LABELS):
+    labels = with_series_labels(labels, parse_key(key)[1])
+    cleaned = {name: label_value(value) for name, value in labels.items()}
+    return cleaned | change_labels(key, watch, change)
+
+
+def with_series_labels(ours: Mapping[str, str], of_series: Mapping[str, str]) -> dict[str, str]:
+    """A series' label whose name is taken gets ``exported_`` before it, as in Prometheus."""
+    labels = dict(ours)
+    for name, value in islice(of_series.items(), MAX_SERIES_LABELS):
         name = re.sub("[^A-Za-z0-9_]", "_", name)[:MAX_LABEL_CHARACTERS]
         # The severity of a count of log lines is not that of an alert about it.
         while name in TAKEN or name in (*labels, "severity") or not LABEL_NAME.fullmatch(name):
             name = f"exported_{name}"
         labels[name] = value
-    cleaned = {name: label_value(value) for name, value in labels.items()}
-    return cleaned | change_labels(key, watch, change)
+    return labels
 
 
 def label_value(text: str) -> str:

@@ -38,6 +38,7 @@ class SeriesCollector(Collector):
     """Scrapes come on other threads, so they see copies and never touch a monitor."""
 
     def __init__(self, cap: int) -> None:
+        self.forced_labels: dict[str, str] = {}  # These overrule a watch's, in every alert.
         self._cap = cap
         self._lock = threading.Lock()
         self._changes: dict[_Id, _Change] = {}  # Oldest first.
@@ -106,7 +107,8 @@ class SeriesCollector(Collector):
                 at.add(labels, shown.last.at)
                 effect.add(labels, shown.last.effect)
                 if shown.alerts:
-                    alert.add(alert_labels(key, shown.watch, shown.last), shown.last.at)
+                    labels = alert_labels(key, shown.watch, shown.last) | self.forced_labels
+                    alert.add(labels, shown.last.at)
         threshold = _Gauge("threshold", "The score that a change needs.")
         for watch, needed in thresholds:
             threshold.add(watch_label(watch), needed)

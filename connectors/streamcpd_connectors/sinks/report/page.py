@@ -1,20 +1,21 @@
 """Chooses what the page shows, and fills in its template."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.resources import files
 from typing import Any
 
-import jinja2
-
+from streamcpd import ChangeEvent
 from streamcpd._internals import what_moved
+from streamcpd_connectors.sinks.clock import Clock, duration_text, seconds_of
+from streamcpd_connectors.sinks.drawing import STYLE, templates
 from streamcpd_connectors.sinks.names import short_names
-from streamcpd_connectors.sinks.printing import counted, number_text, time_text
-from streamcpd_connectors.sinks.report.axis import ticks
+from streamcpd_connectors.sinks.printing import time_text
+from streamcpd_connectors.sinks.report.axis import SharedAxis, ticks
 from streamcpd_connectors.sinks.report.charts import Chart, across, feature_chart, score_chart
 from streamcpd_connectors.sinks.report.marks import Mark, levels, marks, takes_part
-from streamcpd_connectors.sinks.report.record import LEADING_FEATURES, Report, Series
+from streamcpd_connectors.sinks.report.record import LEADING_FEATURES, Report, Series, surprise
 
 MAX_SERIES = 200
 MAX_CHARTS = 600
@@ -35,16 +36,17 @@ class Section:
 
 
 def render(report: Report, title: str, settings: Mapping[str, Any]) -> str:
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
-    )
+    environment = templates(__package__)
     environment.globals.update(across=across, levels=levels, takes_part=takes_part, ticks=ticks)
-    environment.filters.update(
-        counted=counted, number_text=number_text, time_text=time_text, what_moved=what_moved
-    )
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    environment.filters.update(delay=_delay, time_text=time_text, what_moved=what_moved)
+    template = environment.get_template("page.html")
+    stories = sorted(report.stories.values(), key=lambda story: (story.began, story.id))
     shared, names = short_names(list(report.series))
     return template.render(
+        style=STYLE,
+        stories=stories,
+        members_drawn=max(MAX_CHARTS // max(len(stories), 1), 1),
+        strips=SharedAxis(report.series.values()),
         shared=shared,
         names=names,
         title=title,
@@ -57,13 +59,21 @@ def render(report: Report, title: str, settings: Mapping[str, Any]) -> str:
     ).lstrip()
 
 
+def _delay(event: ChangeEvent) -> str:
+    """How long a change took to notice: a duration if there are dates, or else points."""
+    seconds = seconds_of(event.detected_time) - seconds_of(event.time)
+    if Clock.of(event.time).has_dates and math.isfinite(seconds) and seconds >= 0:
+        return duration_text(seconds)
+    return str(event.detected_index - event.index)
+
+
 def _sections(report: Report) -> list[Section]:
     events = defaultdict(list)
     for key, event in report.events():
         events[key].append(event)
     keys = list(report.series)
     if len(keys) > OPEN_SERIES:
-        keys.sort(key=lambda key: -max((event.effect for event in events[key]), default=-1))
+        keys.sort(key=lambda key: -max(map(surprise, events[key]), default=-1))
     keys = keys[:MAX_SERIES]
     names = {key: _leading(report.series[key], MAX_CHARTS // len(keys)) for key in keys}
     buckets = min(1000, _BUCKETS_ON_PAGE // max(sum(map(len, names.values())), 1))

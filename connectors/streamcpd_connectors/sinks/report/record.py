@@ -1,19 +1,37 @@
 """What a report remembers of a run, in bounded memory."""
 
 import heapq
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from streamcpd import ChangeEvent, Monitor
+from streamcpd import ChangeEvent, Incident, Monitor
+from streamcpd._internals import Tracker
 from streamcpd_connectors.pipeline.batch import Batch
 from streamcpd_connectors.records.keys import parse_key, series_key
+from streamcpd_connectors.sinks.incidents.story import Story
 from streamcpd_connectors.sinks.report.outline import Outline
 
 MAX_EVENTS = 1000
+MAX_INCIDENTS = 500
 MAX_OUTLINES = 5000
 LEADING_FEATURES = 3
 _BUCKETS_IN_ALL = 2**19
 _SCORES_IN_ALL = 4096
+_LEAST_SPREAD = 0.01  # Of the level. Nobody is surprised by less, however still the series was.
+_FROM_NOTHING = 10  # The surprise when a constant 0 moves: above most steps, and below an outage.
+
+
+def surprise(event: ChangeEvent) -> float:
+    """For ranking: the effect, which alone is huge when a constant moves in its last digit."""
+    if not event.features or event.shape_only or event.pattern not in ("step", "drift"):
+        return event.effect
+    lead = event.features[0]
+    move = math.hypot(lead.level_after - lead.level_before, lead.spread_after - lead.spread_before)
+    usual = max(lead.spread_before, _LEAST_SPREAD * abs(lead.level_before))
+    if not usual > 0:
+        return min(event.effect, _FROM_NOTHING)
+    return min(event.effect, move / usual)
 
 
 @dataclass
@@ -38,11 +56,19 @@ class Series:
 
 
 class Report:
-    """Outlines the first features that it meets, and keeps the events with the largest effect."""
+    """Outlines the first features that it meets, and keeps the most surprising events.
+
+    Attributes
+    ----------
+    incidents
+        How many have opened, or None if none were looked for. ``stories`` has the strongest.
+    """
 
     def __init__(self) -> None:
         self.series: dict[str, Series] = {}
         self.watch = ""  # Set for each of several watches in turn, since they may share keys.
+        self.incidents: int | None = None
+        self.stories: dict[str, Story] = {}
         self._outlines = 0
         self._changes = 0
         self._largest: list[tuple[float, int, str, ChangeEvent]] = []
@@ -88,6 +114,23 @@ class Report:
         for event in events:
             self._keep(key, series, event)
 
+    def sketch(self, tracker: Tracker, notice: Incident) -> None:
+        """Take a notice as it is raised, while the tracker still has the points that led to it."""
+        if notice.status == "opened":
+            self.incidents = (self.incidents or 0) + 1
+            self.stories[notice.id] = Story(notice)
+        if story := self.stories.get(notice.id):
+            story.told(notice)
+            story.sketch(tracker, notice.members)
+        if len(self.stories) > MAX_INCIDENTS:
+            del self.stories[min(self.stories.values(), key=_strength).id]
+
+    def follow(self, tracker: Tracker, id_: str) -> None:
+        """Bring an incident that is still open up to date."""
+        if story := self.stories.get(id_):
+            story.current = tracker.now(id_) or story.current
+            story.sketch(tracker, story.current.members)
+
     def _with_watch(self, key: str) -> str:
         if not self.watch:
             return key
@@ -110,6 +153,10 @@ class Report:
         event = replace(event, features=event.features[: LEADING_FEATURES + 1])
         for feature in event.features:
             series.blame[feature.name] = series.blame.get(feature.name, 0) + feature.share
-        heapq.heappush(self._largest, (event.effect, self._changes, key, event))
+        heapq.heappush(self._largest, (surprise(event), self._changes, key, event))
         if len(self._largest) > MAX_EVENTS:
             heapq.heappop(self._largest)
+
+
+def _strength(story: Story) -> float:
+    return max(notice.evidence for notice in story.notices)

@@ -2,12 +2,13 @@
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from streamcpd import ChangeEvent
+from streamcpd._internals import Tracker
 from streamcpd_connectors.pipeline.batch import Batch
 from streamcpd_connectors.pipeline.preparation import Preparation
 from streamcpd_connectors.pipeline.runner import KeyedRunner, Settings
@@ -30,8 +31,10 @@ class QueryRunner(KeyedRunner):
         plan: Plan,
         warn: Callable[[str], None],
         preparation: Preparation | None = None,
+        trackers: Sequence[Tracker] = (),
+        watch: str = "",
     ) -> None:
-        super().__init__(settings, plan.max_keys, preparation)
+        super().__init__(settings, plan.max_keys, preparation, trackers, lambda _: watch)
         self.turned_away = 0
         self._plan, self._warn = plan, warn
         self._warned_at: dict[bool, float] = {}
