@@ -156,9 +156,17 @@ def test_the_last_points_of_a_series_that_stops_are_freed_by_the_others_or_by_re
         stage.take(*rows([step] * (step < 20), "a"), *rows([step], "b"))
     assert values(stage) == list(range(20))
     assert stage.timeline.waits
-    stage.idle(61)
+    assert stage.idle(30) == stage.idle(30) == []  # A stall within the lateness frees nothing.
+    stage.idle(1)
     assert values(stage, "b") == list(range(30))
     assert not stage.timeline.waits
+
+
+def test_one_hosts_wrong_stamps_hurry_no_other_series():
+    stage = Stage(format="telegraf", lateness="1m")
+    for step in range(20):
+        stage.take(*(row for key in "abcd" for row in rows([step], key)))
+    assert stage.take(*(("abc"[k], YEAR + k / 10, {"v": 0.0}) for k in range(3))) == []
 
 
 def test_a_series_that_mostly_repeats_its_stamps_gets_a_warning_that_names_the_flags():

@@ -1,5 +1,9 @@
 """The time stage's state in a changelog, through crashes at any write."""
 
+import base64
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -8,6 +12,8 @@ from streamcpd_connectors.kafka.timeline_log import TimelineLog, leftovers
 from streamcpd_connectors.pipeline.timeline import Timeline
 from streamcpd_connectors.records.notices import Notices
 from streamcpd_connectors.records.settings import RecordSettings
+
+FORMAT_1 = Path(__file__).with_name("data") / "timeline-v1.json"
 
 
 def samples(count, seed=0):
@@ -81,3 +87,10 @@ def test_a_new_lateness_loses_and_repeats_no_point():
 def test_held_points_are_handed_over_when_the_lateness_is_dropped():
     topic, found, stream = held_for_five_minutes()
     assert points(found + leftovers(Store(topic), 60, RecordSettings())) == points(stream)
+
+
+@pytest.mark.parametrize("case", json.loads(FORMAT_1.read_text()), ids=["points", "buckets"])
+def test_format_1_opens_whole(case):
+    topic = {name.encode(): base64.b64decode(data) for name, data in case["records"].items()}
+    held = leftovers(Store(topic), case["end"], RecordSettings(**case["flags"]))
+    assert json.loads(json.dumps(points(held))) == case["held"] != []

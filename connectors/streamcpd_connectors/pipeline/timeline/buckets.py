@@ -53,7 +53,8 @@ class Buckets:
         self, series: Series, sample: Sample, seconds: float, ready: list[Sample]
     ) -> bool:
         """The usual event is its series' newest, falls in an open bucket, and closes none."""
-        held, clock = series.held, series.clock
+        held = series.held
+        clock = series.clock
         if not held or series.behind or series.lag or clock.leap < NEVER:
             return False
         slot = held[-1]

@@ -9,17 +9,22 @@ _USUALLY = 4 * MARK_EVERY  # A resend that long has met several marks, and so be
 MOST_BEHIND = 1024  # If they look like a backlog. Collectors buffer fewer points of a series.
 
 
-def is_set_back(series: Series, now: float) -> bool:
-    """Judge its run of late samples. ``now`` is the stream's time."""
+def is_set_back(series: Series) -> bool:
+    """Judge its run of late samples."""
     stamps = len(series.behind)
-    span = series.behind[-1].at - series.behind[0].at
-    keeps_pace = now - series.behind_since >= span / 2  # A backlog comes all at once.
     outnumbers_its_past = stamps > series.passed + len(series.held)
-    if keeps_pace:
-        return stamps >= _WITH_EVIDENCE
+    if stamps >= _WITH_EVIDENCE and _keeps_pace(series):
+        return True
     if _fills_a_gap(series):
         return stamps >= MOST_BEHIND
     return stamps >= (_WITH_EVIDENCE if outnumbers_its_past else _USUALLY)
+
+
+def _keeps_pace(series: Series) -> bool:
+    """Whether the stream's time has passed along with the run. A backlog comes all at once."""
+    when = series.behind_when
+    span = series.behind[-1].at - series.behind[0].at
+    return when[-1] - when[0] >= span / 2 and len(set(when)) >= _WITH_EVIDENCE / 2
 
 
 def _fills_a_gap(series: Series) -> bool:

@@ -37,6 +37,7 @@ from streamcpd_connectors.records.settings import RecordSettings
 MOST_HELD = 10_000  # Slots of one series. Beyond that the oldest goes on early.
 
 _NEAR_SECONDS = 600  # A live producer's delay, and the error of its clock.
+_ONE_COLLECTION = 0.5  # Seconds. One host's stamps differ by this, and are still one witness.
 _AT = attrgetter("at")
 
 
@@ -47,10 +48,7 @@ class Timeline:
     """
 
     def __init__(
-        self,
-        settings: RecordSettings,
-        notices: Notices,
-        max_keys: float = math.inf,
+        self, settings: RecordSettings, notices: Notices, max_keys: float = math.inf
     ) -> None:
         self.settings = settings
         self.max_keys = max_keys
@@ -59,6 +57,7 @@ class Timeline:
         self._slots: Points | Buckets = Points(self._lateness, in_pieces)
         if settings.every_ms:
             self._slots = Buckets(self._lateness, settings.every_ms)
+        self._stream_support = max(self._slots.support, _ONE_COLLECTION)
         self._notices = notices
         self._left_out = LeftOut(notices)
         self._state = State(VERSION, Clock(), {})
@@ -83,6 +82,7 @@ class Timeline:
         known = self._state.series
         take_routine = self._slots.take_routine
         refused = False
+        self._state.silence = 0.0
         for sample in map(self._with_own_key, samples) if self._has_origins else samples:
             key, time, _, _ = sample
             seconds = time[0] if isinstance(time, tuple) else time
@@ -105,8 +105,17 @@ class Timeline:
         return self._hand_over()
 
     def idle(self, seconds: float) -> list[Sample]:
-        """So much real time has passed with nothing to read."""
-        clock = self._state.clock
+        """So much real time has passed with nothing to read.
+
+        A silence counts only once it has outlasted the lateness: the producers may have stalled.
+        """
+        state = self._state
+        clock = state.clock
+        if state.silence <= self._lateness:
+            seconds += state.silence
+            state.silence = seconds
+            if seconds <= self._lateness:
+                return []
         if clock.now == -math.inf and clock.leap < NEVER:  # No other stamp has disputed it.
             clock.now = clock.leap
         clock.now += seconds
@@ -164,14 +173,16 @@ class Timeline:
         return key, time, point, ()
 
     def _take(self, series: Series, sample: Sample, seconds: float) -> None:
-        key, slots, state = sample[0], self._slots, self._state
+        key = sample[0]
+        slots = self._slots
         at = slots.slot_of(seconds)
         if at <= series.taken or slots.ripe_at(at) <= series.clock.now:
             self._take_late(series, sample, at)
             return
         if self._put(key, series, series.held, at, sample):
             series.used += 1
-        state.began = min(state.began, seconds)
+            self._give_up_behind(key, series)
+        self._state.began = min(self._state.began, seconds)
         if seconds > series.clock.now:
             self._move_clocks(key, series, seconds)
         self._note_lag(series, seconds)
@@ -201,10 +212,12 @@ class Timeline:
         return True
 
     def _move_clocks(self, key: str, series: Series, seconds: float) -> None:
-        own, stream, slots = series.clock, self._state.clock, self._slots
+        own = series.clock
+        stream = self._state.clock
+        slots = self._slots
         before = own.now
         reach = slots.reach(series)
-        stream.see(seconds, reach, slots.support)
+        stream.see(seconds, reach, self._stream_support)
         if before == -math.inf or seconds <= stream.now - series.lag + reach:
             own.see(seconds, NEVER, slots.support)  # It is the first, or others bear it out.
         else:
@@ -216,7 +229,6 @@ class Timeline:
             if own.now - before > reach:
                 series.gap = Gap(before, own.now, series.passed + len(series.held))
             series.note_step(own.now - before)
-            self._give_up_behind(key, series)
             while own.leap == NEVER and series.held[-1].at > own.now + reach:
                 stray = series.held.pop()
                 series.used -= stray.samples
@@ -225,7 +237,7 @@ class Timeline:
 
     def _move_stream(self, series: Series, seconds: float) -> None:
         stream = self._state.clock
-        stream.see(seconds, self._slots.reach(series), self._slots.support)
+        stream.see(seconds, self._slots.reach(series), self._stream_support)
         if self._queue and self._queue[0][0] <= stream.now:
             self._free_by_stream()
 
@@ -236,17 +248,20 @@ class Timeline:
             series.lag = max(now - series.clock.now, 0.0)
 
     def _take_late(self, series: Series, sample: Sample, at: float) -> None:
-        key, stream = sample[0], self._state.clock
+        key = sample[0]
+        stream = self._state.clock
         if self._slots.note_late(series, at, sample[2]):
             self._give_up_behind(key, series, REPEATED)
             self._left_out.count(key, series, REPEATED)
             return
         if not series.behind:
-            series.behind_since = stream.now
+            series.behind_when = []
+        if not series.behind or at > series.behind[-1].at:
+            series.behind_when.append(stream.now)
         self._put(key, series, series.behind, at, sample)
         if self.settings.every and not series.empty:
             series.lag = max(stream.now - series.clock.now, 0.0)  # It is late, but not silent.
-        if at == series.behind[-1].at and is_set_back(series, stream.now):
+        if at == series.behind[-1].at and is_set_back(series):
             self._set_back(key, series)
         elif len(series.behind) > MOST_BEHIND:
             self._give_up_behind(key, series)
@@ -267,7 +282,7 @@ class Timeline:
         series.taken = series.resumes_at = -math.inf
         series.clock = Clock(series.held[-1].at)
         stream = self._state.clock
-        if stream.now == series.behind_since and not series.lag:  # No other series moves it.
+        if stream.now == series.behind_when[0] and not series.lag:  # No other series moves it.
             self._state.clock = Clock(series.clock.now)
         self._note_lag(series, series.clock.now)
         self._free(key, series, series.clock.now)
@@ -286,16 +301,15 @@ class Timeline:
             self._pass_on(key, series, series.held[0].at)
 
     def _free_by_stream(self) -> None:
-        queue, now = self._queue, self._state.clock.now
-        while queue and queue[0][0] <= now:
-            due, key = heapq.heappop(queue)
+        now = self._state.clock.now
+        while self._queue and self._queue[0][0] <= now:
+            due, key = heapq.heappop(self._queue)
             series = self._state.series.get(key)
             if series is not None and series.due == due:
                 series.due = NEVER
                 if (at := self._slots.next_at(series)) < NEVER and self._due(series, at) <= due:
                     self._pass_on(key, series, at)
                 self._schedule(key, series)
-                queue = self._queue
 
     def _pass_on(self, key: str, series: Series, at: float) -> None:
         slots = self._slots
@@ -330,5 +344,5 @@ class Timeline:
 
 
 def _seconds_and_key(sample: Sample) -> tuple[float, str]:
-    key, time = sample[0], sample[1]
+    key, time, _, _ = sample
     return time[0] if isinstance(time, tuple) else time, key

@@ -74,7 +74,7 @@ class Series(msgspec.Struct, array_like=True, gc=False):
 
     # Late samples in a row. They are kept until it is clear whether its clock was set back.
     behind: list[Slot] = []
-    behind_since: float = 0.0  # On the stream's clock.
+    behind_when: list[float] = []  # The stream's time whenever that run went further.
     gap: Gap | None = None  # The latest, which a backlog would fill.
     marks: bytes = b""  # Checksums of some past points, by which to know a batch that is resent.
 
@@ -106,3 +106,4 @@ class State(msgspec.Struct):
     clock: Clock
     series: dict[str, Series]
     began: float = NEVER
+    silence: float = 0.0  # Real seconds since its last sample.
