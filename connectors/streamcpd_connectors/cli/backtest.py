@@ -21,8 +21,9 @@ from streamcpd_connectors.terminal import load_kernels, say
 
 _FACTORS = (1, 0.5, 2)  # Of the chosen sensitivity. Only the first one's notices are printed.
 # A file may list one series after another, and a group is judged an instant at a time. So a file
-# is held until this many points have come in order of time, or else until it ends.
-_POINTS_TO_TRUST_THE_ORDER = 2_000_000
+# is held until this many values have come roughly in order of time, or else until it ends.
+_VALUES_TO_TRUST_THE_ORDER = 1_000_000
+_ROUGHLY = 0.1  # No time has gone back by more than this share of the span so far.
 
 
 @dataclass
@@ -49,7 +50,8 @@ class Backtest:
         self._outputs = Outputs(as_json=False)
         self._table = NoticeTable()
         self._is_live = is_live
-        self._points_in_order: float = 0  # Minus infinity, once some have not been.
+        self._values = 0
+        self._furthest_back = 0.0
         self._first = math.inf
         self._last = -math.inf
         self._clock = Clock(has_dates=False)
@@ -111,18 +113,19 @@ class Backtest:
         compares_series = self._settings.group_by is not None or self._settings.peers
         if self._is_live or not compares_series:
             return False
-        return self._points_in_order < _POINTS_TO_TRUST_THE_ORDER
+        is_in_order = self._furthest_back <= _ROUGHLY * max(self._last - self._first, 0)
+        return self._values < _VALUES_TO_TRUST_THE_ORDER or not is_in_order
 
     def _note_times(self, reader: _Reader, batch: Batch) -> None:
+        self._values += len(batch) * max(len(batch.fields()), 1)
         seconds = batch.seconds()
         if seconds is None or batch.times is None or not np.isfinite(seconds).any():
             return
         seconds = seconds[np.isfinite(seconds)]
         self._clock = Clock.of(batch.times[-1])
-        self._points_in_order += len(seconds)
-        if np.diff(seconds, prepend=reader.reached).min() < 0:
-            self._points_in_order = -math.inf
-        reader.reached = max(reader.reached, float(seconds.max()))
+        reached = np.maximum(np.maximum.accumulate(seconds), reader.reached)
+        self._furthest_back = max(self._furthest_back, float((reached - seconds).max()))
+        reader.reached = float(reached[-1])
         self._first = min(self._first, float(seconds.min()))
         self._last = max(self._last, reader.reached)
 

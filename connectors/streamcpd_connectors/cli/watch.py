@@ -47,7 +47,6 @@ def watch(
 
     With --incidents or --group-by, print incidents, and end with how often they would have paged.
     """
-    from streamcpd_connectors.cli.backtest import Backtest
     from streamcpd_connectors.cli.runs import Outputs, file_run, query_runs, run_all
     from streamcpd_connectors.cli.serve import given_settings
     from streamcpd_connectors.sinks.report import reporting
@@ -58,6 +57,8 @@ def watch(
         raise ValueError("give a file, - or a Prometheus URL; or --config with prometheus = URL")
     backtest = None
     if (arguments := fleet_arguments(given | scraping)) is not None:
+        from streamcpd_connectors.cli.backtest import Backtest
+
         backtest = Backtest(arguments, is_live=_is_pipe(location))
     trackers = backtest.trackers if backtest else []
     if location is None or is_url(location):

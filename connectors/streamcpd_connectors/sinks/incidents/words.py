@@ -15,8 +15,12 @@ _LONGEST_NAME = 70  # So that a group and three members, with their figures, fit
 
 def group_name(group: Mapping[str, str]) -> str:
     bare = [group[name] for name in _BARE_LABELS if group.get(name)]
-    pairs = [f"{name}={value}" for name, value in group.items() if name not in _BARE_LABELS]
-    return ", ".join(bare + pairs) or "all series"
+    pairs = [
+        f"{name}={value}" for name, value in group.items() if value and name not in _BARE_LABELS
+    ]
+    if bare or pairs:
+        return ", ".join(bare + pairs)
+    return f"no {' or '.join(group)}" if group else "all series"
 
 
 def member_name(member: Member, notice: Incident) -> str:
