@@ -127,6 +127,12 @@ def test_a_label_that_no_series_has_is_pointed_out(run, shop):
     assert "no series has the label srevice of --group-by; their labels are pod, s" in outcome.err
 
 
+def test_series_without_numbers_are_pointed_out(run):
+    Path("words.csv").write_text("words\n" + "a b c\n" * 50)
+    outcome = run("watch", "words.csv", "--distance", "jaccard", "--incidents")
+    assert "only numbers can open an incident" in outcome.err
+
+
 def test_the_report_opens_with_the_incident_and_draws_all_of_it(run, shop):
     name = "<img src=x>"
     shop["pod"] = shop["pod"].replace("db", name)

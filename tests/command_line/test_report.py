@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamcpd_connectors.pipeline.batch import Batch
+from streamcpd_connectors.sinks.incidents.excerpt import MOST_POINTS, Excerpt
 from streamcpd_connectors.sinks.report import record
 from streamcpd_connectors.sinks.report.axis import ticks
 from streamcpd_connectors.sinks.report.outline import Outline
@@ -179,3 +180,16 @@ def test_an_outage_ranks_above_a_constants_last_digit_and_strips_share_an_axis(r
     stems = [each["d"].split()[0] for each in page.elements if "stem" in each.get("class", "")]
     assert stems == [f"M{1000 * 450 / 599:.1f}"] * 2
     assert any(re.fullmatch(r"\+\d+m", cell) for cell in page.cells)
+
+
+@given(st.lists(st.integers(1, 190), min_size=1, max_size=40))
+def test_an_excerpt_stays_short_and_in_order_and_keeps_its_extremes(strides):
+    ends = 192 + np.cumsum([0, *strides])
+    times = np.arange(ends[-1], dtype=float)
+    whole = Excerpt(times, np.random.default_rng(0).standard_cauchy(len(times)), times)
+    kept = whole[:192]
+    for end in ends[1:]:
+        kept = kept.joined(whole[end - 192 : end])
+    assert len(kept.times) <= MOST_POINTS and (np.diff(kept.times) > 0).all()
+    assert (kept.times[0], kept.times[-1]) == (0, times[-1])
+    assert (kept.values.min(), kept.values.max()) == (whole.values.min(), whole.values.max())

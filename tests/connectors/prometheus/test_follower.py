@@ -9,6 +9,8 @@ import time
 import numpy as np
 import pytest
 
+from streamcpd_connectors.pipeline.watches import Watch
+from streamcpd_connectors.sources.prometheus.plan import Plan
 from support.pipeline import Service
 from support.prometheus import Prometheus
 from support.proxy import proxy
@@ -79,6 +81,25 @@ def test_a_change_in_the_past_keeps_its_time_so_a_restart_does_not_alert(prometh
     assert (event["key"], seconds(event["time"])) == ("{}", at)
     assert service.metric(CHANGED) == pytest.approx(seconds(event["detected_time"]), abs=1e-3)
     assert service.metric("streamcpd_series_alert_timestamp_seconds") == 0
+    assert "INFO replayed: {}: value rose" in service.log
+
+
+def test_with_incidents_a_query_that_never_works_silences_no_other(prometheus, follow):
+    broken = f"noise + 500 * (time() >= bool {int(time.time()) - 10})"
+    env = os.environ | {"STREAMCPD_INCIDENTS": "true"}
+    service = follow(prometheus.url, broken, "--query", "rate(", "--range", "90s", env=env)
+    assert service.wait_until_ready().metric("streamcpd_open_incidents") == 1
+    assert "Not healthy: the query of rate( is failing" in service.get("/")[1]
+    told = {(line["type"], line["replayed"]) for line in events(service)}
+    assert told == {("change", True), ("incident", True)}
+
+
+@pytest.mark.parametrize(("step", "days"), [("1m", 15), ("1s", 50_000 / 86_400), ("1d", 300)])
+def test_with_a_season_to_find_restarts_read_the_same_long_past(step, days):
+    plan = Plan.of(Watch(settings={"period": "auto"}, reading={"step": step}))
+    assert plan.range == round(days * 86_400_000)
+    now = 1_800_000_000_000
+    assert plan.repeatable_start(now) == plan.repeatable_start(now + 60_000) <= now - plan.range
 
 
 def test_series_past_the_cap_are_rejected_until_an_idle_one_is_forgotten(prometheus, follow):

@@ -22,6 +22,8 @@ def grouping_warnings(tracker: Tracker, key_label: str = "key") -> Iterator[str]
         if all_series and label not in known:
             others = ", ".join(sorted(known)[:_LISTED_LABELS]) or "none"
             yield f"no series has the label {label} of {flag}; their labels are {others}"
+    if all_series and not any(tracker.recent(key, watch) for watch, key in all_series):
+        yield "no series has a number, and only numbers can open an incident"
     if tracker.late:
         yield (
             f"{tracker.late:,} points came after their group had moved on, and took no part in "
