@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -10,11 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import urllib3
 
 from streamcpd_connectors.pipeline.timeline import pauses
 from streamcpd_connectors.records.settings import RecordSettings
 from streamcpd_connectors.sources.files import Request, read_batches
 from support.arrivals import STREAMS, assert_only_the_rises, from_telegraf
+from support.waiting import wait_for
 
 
 @pytest.mark.parametrize("stream", STREAMS)
@@ -102,3 +105,19 @@ def test_a_pipe_that_stays_open_does_not_hold_up_the_end(step):
         process.stdin.flush()
         assert process.wait(300) == 2
         assert process.stderr.read().endswith(b"raise --max-keys\n")
+
+
+def test_a_pipes_metrics_count_what_is_left_out(tmp_path):
+    command = [sys.executable, "-m", "streamcpd_connectors", "watch", "-", "--format", "influx"]
+    log = tmp_path / "log"
+    with (
+        log.open("w") as out,
+        subprocess.Popen(
+            [*command, "--metrics-port", "0"], stdin=subprocess.PIPE, stderr=out
+        ) as watch,
+    ):
+        url = wait_for(lambda: re.search(r"http://127\.0\.0\.1:\S+", log.read_text()), "the URL")[0]
+        watch.stdin.write(b"".join(b"m v=1 %d\n" % second for second in (1, 2, 3, 3, 3, 4)))
+        watch.stdin.flush()
+        line = b'streamcpd_left_out_points_total{reason="repeated"} 2.0'
+        wait_for(lambda: line in urllib3.request("GET", url).data, log.read_text, 300)

@@ -1,5 +1,6 @@
 """The runs of ``streamcpd watch``: one over a file, or one for each query."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -35,6 +36,7 @@ class Run:
     watches: Watches = field(default_factory=Watches)
     plan: Plan | None = None
     key_label: str = "key"
+    left_out: Counter[str] = field(default_factory=Counter)  # So far, by the time stage.
 
 
 @dataclass
@@ -54,7 +56,8 @@ def file_run(
 ) -> Run:
     """``given`` holds all the settings, and ``reading`` the source's flags among them."""
     watches = key_watches(given)
-    batches = open_source(location, reading, given, local_times=_has_period(watches))
+    left_out: Counter[str] = Counter()
+    batches = open_source(location, reading, given, _has_period(watches), left_out)
     max_keys = given.get("max_keys", DEFAULT_MAX_KEYS)
     runner = KeyedRunner(
         watches.settings_for,
@@ -64,7 +67,7 @@ def file_run(
         watch_of=lambda key: watches.of_key(key).name,
         key_label=key_label(given),
     )
-    return Run(batches, runner, watches, key_label=key_label(given))
+    return Run(batches, runner, watches, key_label=key_label(given), left_out=left_out)
 
 
 def query_runs(

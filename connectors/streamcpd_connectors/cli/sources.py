@@ -1,6 +1,7 @@
 """The flags that say what to read, and the choice of a source for them."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
@@ -42,7 +43,11 @@ _TABLE_SETTINGS = ("columns", "exclude", "time", "key", "encoding", "decimal", "
 
 
 def open_source(
-    location: str, reading: Mapping[str, Any], given: Mapping[str, Any], local_times: bool = False
+    location: str,
+    reading: Mapping[str, Any],
+    given: Mapping[str, Any],
+    local_times: bool = False,
+    left_out: Counter[str] | None = None,
 ) -> Iterable["Batch"]:
     """``reading`` holds the source flags that were given, and ``given`` all the settings."""
     if is_url(location):
@@ -61,6 +66,7 @@ def open_source(
         distance=given.get("distance"),
         local_times=local_times,
         records=record_settings(given),
+        left_out=Counter() if left_out is None else left_out,
         max_keys=given.get("max_keys", DEFAULT_MAX_KEYS),
         **{name: given[name] for name in _TABLE_SETTINGS if name in given},
     )

@@ -80,6 +80,7 @@ def watch(
             of_queries = [run.watches.rest for run in runs]
             serving = watch_metrics(runs[0].watches, scraping, bool(backtest), of_queries)
             outputs.metrics = stack.enter_context(serving)
+            outputs.metrics.left_out = runs[0].left_out
         failed = backtest.run_all(runs, outputs) if backtest else run_all(runs, outputs)
     if failed:
         raise ValueError(f"could not replay {', '.join(failed)}")

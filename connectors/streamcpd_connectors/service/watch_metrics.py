@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -25,6 +26,8 @@ class WatchMetrics:
     def __init__(self, metrics: Metrics, address: str = "") -> None:
         self.board = metrics.board
         self.address = address
+        self.left_out: Counter[str] = Counter()  # The source's totals, which it keeps up to date.
+        self._reported: Counter[str] = Counter()
         self._metrics = metrics
         self._runner: KeyedRunner | None = None
         self._watch: Watch | None = None
@@ -53,6 +56,9 @@ class WatchMetrics:
 
     def refresh_until(self, ended: threading.Event) -> None:
         while not ended.wait(_REFRESH_SECONDS):
+            left_out = self.left_out.copy()
+            self._metrics.left_out(left_out - self._reported)
+            self._reported = left_out
             with self._feeding:
                 if self._runner:
                     self._metrics.holding(self._runner.monitors, self._watch)
