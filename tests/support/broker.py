@@ -37,7 +37,10 @@ _PROPERTIES = {
 
 
 class Broker:
-    """``secure`` adds SSL (with client certificates), SASL_PLAINTEXT and SASL_SSL listeners."""
+    """``secure`` adds SSL (with client certificates), SASL_PLAINTEXT and SASL_SSL listeners.
+
+    It also adds the policy of ManagedPolicy.java, if there is a Java compiler.
+    """
 
     replicas = 1
 
@@ -46,6 +49,7 @@ class Broker:
             raise MissingTool("the TLS listeners need openssl: apt install openssl")
         self._java = ["java", *_JAVA, "-cp", f"{kafka_jars()}/*"]
         self._secure = secure
+        self.has_policy = secure and bool(shutil.which("javac"))
         names = ["CONTROLLER", "PLAINTEXT"] + ["SSL", "SASL_PLAINTEXT", "SASL_SSL"] * secure
         self.addresses = {name: f"127.0.0.1:{free_port()}" for name in names}
         self.address = self.addresses["PLAINTEXT"]
@@ -104,6 +108,8 @@ class Broker:
             "listener.security.protocol.map": ",".join(["CONTROLLER:PLAINTEXT", *protocols]),
             "controller.quorum.voters": f"1@{self.addresses['CONTROLLER']}",
         }
+        if self.has_policy:
+            properties["create.topic.policy.class.name"] = self._compile_policy()
         command = [*self._java, "kafka.tools.StorageTool", "format", "--config", self._config]
         command += ["--cluster-id", "c3RyZWFtY3BkLXRlc3RzIQ"]
         if self._secure:
@@ -113,6 +119,13 @@ class Broker:
         properties |= self.properties
         self._config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
         subprocess.run(command, check=True, capture_output=True)
+
+    def _compile_policy(self):
+        source = Path(__file__).with_name("ManagedPolicy.java")
+        command = ["javac", "-cp", self._java[-1], "-d", self.directory, source]
+        subprocess.run(command, check=True, capture_output=True)
+        self._java[-1] += f":{self.directory}"
+        return source.stem
 
     def _security(self):
         """One self-signed certificate serves as the broker's, the client's and the authority."""

@@ -12,6 +12,8 @@ import sys
 from pathlib import Path
 from unittest import mock
 
+from support.poison import POISON, poison_monitors
+
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(["support.preloaded"])
 
@@ -58,5 +60,7 @@ def _run(arguments, log_path, env):
         os.dup2(log.fileno(), 2)
     os.environ.clear()
     os.environ.update(env)
+    if POISON in env:
+        poison_monitors(float(env[POISON]))
     sys.argv = ["streamcpd", *arguments]
     main()

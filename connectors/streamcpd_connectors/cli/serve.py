@@ -39,6 +39,7 @@ KAFKA_FLAGS = {
     "startup_timeout": Flag(float, "SECONDS", "20", "How long to wait for brokers and topic."),
     "expire_after": Flag(str, "DURATION", "30d", "Forget a series idle for this long, or never."),
     "max_keys": Flag(int, "N", "100000", "Most series in one partition."),
+    "max_memory": Flag(str, "SIZE", "the cgroup's limit", "Most that a worker takes, such as 2GB."),
     "security_protocol": Flag(str, "NAME", "PLAINTEXT", "Or SSL, SASL_PLAINTEXT or SASL_SSL."),
     "sasl_mechanism": Flag(
         str, "NAME", "PLAIN", "Or SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER, GSSAPI or AWS_MSK_IAM."

@@ -49,13 +49,22 @@ class Assignment:
         self._mark = f"{OFFSET_MARK} {uuid.uuid4().hex[:12]}"
 
     def close(self) -> None:
+        self._close_writer()
+        for tp in list(self.partitions):
+            self._drop(tp)
+
+    def _drop(self, tp: TopicPartition) -> None:
+        del self.partitions[tp], self._committed[tp]
+        self._config.budget.release(tuple(tp))
+
+    def _close_writer(self) -> None:
         if self._writer:
             self._writer.close()
             self._writer = None
 
     def change_to(self, assigned: Collection[TopicPartition]) -> None:
         """Keep, with its uncommitted work, each partition that nobody else has touched."""
-        self.close()
+        self._close_writer()
         if assigned:
             self._writer = Writer(self._clients, min(assigned), self._layout)
             if self._config.transactional:
@@ -63,7 +72,7 @@ class Assignment:
         committed = {tp: self._settled_offset(tp, tp != min(assigned)) for tp in sorted(assigned)}
         for tp in list(self.partitions):
             if committed.get(tp) != self._committed[tp]:
-                del self.partitions[tp], self._committed[tp]
+                self._drop(tp)
         self._restore({tp: found for tp, found in committed.items() if tp not in self.partitions})
         for tp, partition in self.partitions.items():
             self._consumer.seek(tp, partition.offset)
@@ -92,8 +101,11 @@ class Assignment:
 
     @property
     def moved(self) -> list[TopicPartition]:
-        held = self.partitions.items()
-        return [tp for tp, partition in held if partition.offset != self._committed[tp].offset]
+        return [
+            tp
+            for tp, held in self.partitions.items()
+            if held.offset != self._committed[tp].offset or held.has_news
+        ]
 
     @property
     def is_unclaimed(self) -> bool:
@@ -174,7 +186,7 @@ class Assignment:
     def _restore(self, committed: dict[TopicPartition, OffsetAndMetadata | None]) -> None:
         if not committed:
             return
-        reader = self._clients.changelog_consumer()
+        reader = self._clients.reader()
         try:
             for tp, position in committed.items():
                 started, config = time.monotonic(), self._config.inputs[tp.topic]

@@ -13,11 +13,11 @@ from kafka.errors import KafkaError, KafkaTimeoutError
 
 from streamcpd_connectors.kafka.config import KafkaConfig
 from streamcpd_connectors.kafka.security import security_settings
+from streamcpd_connectors.kafka.unpacking import bound_polls
 from streamcpd_connectors.kafka.workarounds import open_client
 
 CALL_SECONDS = 30  # For any one exchange with the brokers, and for an open transaction.
 REBALANCE_SECONDS = 300  # How long the group waits for a worker that is restoring.
-MAX_MESSAGE_BYTES = 900_000  # Under the brokers' default limit, with room for key and headers.
 _BATCH_BYTES = 500_000
 # A worker that is behind reads this much of one partition before the next. The longer the run,
 # the more points each series has by a commit, and visiting a series costs more than its points.
@@ -50,7 +50,7 @@ class Clients:
 
     def group_consumer(self) -> KafkaConsumer:
         session_ms = round(self._config.session_seconds * 1000)
-        return self._open(
+        consumer = self._open(
             KafkaConsumer,
             group_id=self._config.group,
             group_instance_id=self._config.instance_id or None,
@@ -62,14 +62,19 @@ class Clients:
             fetch_max_wait_ms=250,
             max_partition_fetch_bytes=_RUN_BYTES,
         )
+        bound_polls(consumer)
+        return consumer
 
-    def changelog_consumer(self) -> KafkaConsumer:
-        return self._open(
+    def reader(self, wait_ms: int = 20, auto_offset_reset: str = "earliest") -> KafkaConsumer:
+        """A consumer outside the group."""
+        consumer = self._open(
             KafkaConsumer,
-            auto_offset_reset="earliest",
-            fetch_max_wait_ms=20,
+            auto_offset_reset=auto_offset_reset,
+            fetch_max_wait_ms=wait_ms,
             max_partition_fetch_bytes=8 << 20,
         )
+        bound_polls(consumer)
+        return consumer
 
     def producer(self, namesake: TopicPartition, max_bytes: int | None) -> KafkaProducer:
         """A producer named after a partition, whose next owner can thus fence it at once.

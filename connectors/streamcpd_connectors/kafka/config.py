@@ -8,6 +8,7 @@ from typing import Any
 from streamcpd import Monitor
 from streamcpd_connectors.durations import expiry_ms
 from streamcpd_connectors.kafka.client_table import read_client_table
+from streamcpd_connectors.kafka.memory import Budget
 from streamcpd_connectors.kafka.reading import Reading
 from streamcpd_connectors.pipeline.runner import DEFAULT_MAX_KEYS
 from streamcpd_connectors.pipeline.watches import Watch, Watches
@@ -65,6 +66,7 @@ class KafkaConfig:
     startup_timeout: float = 20
     expire_after: str = "30d"
     max_keys: int = DEFAULT_MAX_KEYS
+    max_memory: str = ""
     security_protocol: str = "PLAINTEXT"
     sasl_mechanism: str = "PLAIN"
     sasl_username: str = ""
@@ -90,6 +92,9 @@ class KafkaConfig:
                 raise ValueError(f"{_flag(name)} is needed (or STREAMCPD_{name.upper()})")
         self._check_values()
         self.inputs = self._split_by_topic()
+        self.budget = Budget(self.max_memory)
+        for each in self.inputs.values():
+            each.budget = self.budget
         self.client_settings = read_client_table(self.kafka)
         self.watches = Watches(self.named_watches, Watch(settings=self.monitor))
         self.addresses = _addresses(self.brokers)
@@ -111,6 +116,10 @@ class KafkaConfig:
     def reading_settings(self) -> dict[str, str]:
         """The settings that decide what a series is. No state survives a change of one."""
         return self.records.meaning()
+
+    def group_of(self, key: str) -> str | None:
+        """What must meet the series on one partition, if other series must."""
+        return None
 
     def _check_values(self) -> None:
         for name, choices in _CHOICES.items():

@@ -4,11 +4,12 @@ import math
 import time
 from collections import Counter as Tally
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from kafka import TopicPartition
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
+from streamcpd_connectors.kafka.faults import Fault
 from streamcpd_connectors.kafka.output import Output
 
 STALL_SECONDS = 15  # Longer than a cluster takes to replace a broker.
@@ -56,6 +57,22 @@ class Health:
         self._last_refusal = gauge(
             "last_replay_refusal_timestamp_seconds", "When a restore last refused one, or 0."
         )
+        self.spread = gauge("spread_over_partitions", "1 if a series or a group is on several.")
+        self._faults = Counter(
+            "streamcpd_series_faults",
+            "Troubles that cost one record or series.",
+            ["reason"],
+            registry=registry,
+        )
+        self._last_fault = Gauge(
+            "streamcpd_last_series_fault_timestamp_seconds",
+            "When there last was one, or 0.",
+            ["reason"],
+            registry=registry,
+        )
+        for fault in get_args(Fault):
+            self._faults.labels(fault)
+            self._last_fault.labels(fault)
 
     def begin(self) -> None:
         self._heard_at = time.monotonic()
@@ -87,7 +104,11 @@ class Health:
         if refused := sum(output.refused_in_replay for output in outputs):
             self._refused.inc(refused)
             self._last_refusal.set_to_current_time()
-        if any(output.observations for output in outputs):
+        for output in outputs:
+            for fault, count in output.faults.items():
+                self._faults.labels(fault).inc(count)
+                self._last_fault.labels(fault).set_to_current_time()
+        if any(output.observations or output.forwarded for output in outputs):
             self._rejected_in_a_row[topic] = 0
             self._all_rejected = {t: why for t, why in self._all_rejected.items() if t != topic}
             return

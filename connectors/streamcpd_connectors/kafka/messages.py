@@ -2,19 +2,33 @@
 
 import datetime
 import hashlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import msgspec
 
 from streamcpd import ChangeEvent
-from streamcpd_connectors.kafka.clients import MAX_MESSAGE_BYTES
 from streamcpd_connectors.records.rejection import Rejection
 
 EVENT_SCHEMA = 1  # Described by event.schema.json, beside this file.
 DEAD_LETTER_SCHEMA = 1
+MAX_MESSAGE_BYTES = 900_000  # Under the brokers' default limit, with room for key and headers.
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _MAX_DEAD_KEY_BYTES = 32_000
+
+
+class Record(msgspec.Struct, gc=False):
+    """One that was read, named as kafka-python names it. The size is that of the whole record."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]] = ()
+    serialized_value_size: int = 0
 
 
 class Message(NamedTuple):

@@ -2,9 +2,8 @@
 
 import logging
 import math
-from collections.abc import Container, Iterable, Mapping
-from typing import Any, Protocol
-from weakref import WeakSet
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from streamcpd._internals import VectorDistance, find_distance
 from streamcpd_connectors.pipeline.preparation import Preparation
@@ -17,24 +16,8 @@ from streamcpd_connectors.records.secrets import without_secrets
 from streamcpd_connectors.records.settings import RecordSettings
 from streamcpd_connectors.service.log import say_to
 
-_KEYING = {
-    "telegraf": 'set routing_tag = "host" in Telegraf\'s outputs.kafka',
-    "otlp": "set partition_metrics_by_resource_attributes in the collector's Kafka exporter",
-    "prometheus": "the adapter sets no key, so give the topic a single partition",
-}
-_KEYING["influx"] = _KEYING["telegraf"]
-
-
-class _Holder(Protocol):
-    number: int
-
-    @property
-    def monitors(self) -> Container[str]: ...
-
 
 class Reading:
-    """``partitions`` are those of the topic that this worker holds."""
-
     def __init__(
         self, topic: str, settings: RecordSettings, watches: Iterable[Mapping[str, Any]]
     ) -> None:
@@ -45,12 +28,10 @@ class Reading:
         if settings.every and not numeric:
             raise ValueError("--every makes numbers, so it needs a distance that takes them")
         self._notices = Notices(say_to(logging.getLogger(__name__), f"{topic}: "))
-        self._advice = _KEYING.get(settings.format, "have the producer key its records by series")
         self.decoder = Decoder(settings, numeric, self._notices, topic)
         chooses = numeric and settings.format in DOCUMENT_FORMATS and not settings.columns
         chooses = chooses and not settings.every  # A bucket has no row number.
         self.preparation = Preparation(settings, self._notices, row_numbers=chooses)
-        self.partitions: WeakSet[_Holder] = WeakSet()
 
     @property
     def has_timeline(self) -> bool:
@@ -69,16 +50,9 @@ class Reading:
         name, labels = parse_key(saved_key)
         return series_key(name, without_secrets(labels)) if labels else saved_key
 
-    def note_new_series(self, key: str, point: Any, number: int) -> None:
-        """Say what is watched if the decoder has not, and warn if another partition has it too."""
+    def note_new_series(self, point: Any) -> None:
+        """Say what is watched if the decoder has not."""
         if type(point) is not dict and not self.decoder.settings.columns:
             self._notices.once("whole", "watching: each record's whole value, which has no fields")
             if self.decoder.settings.exclude:
                 self._notices.once("exclude", "warning: --exclude applies only to objects")
-        for other in self.partitions:
-            if other.number != number and key in other.monitors:
-                self._notices.once(
-                    "split",
-                    f"warning: the series {key or 'without a key'} is on several partitions "
-                    f"({other.number} and {number}), each watched alone: {self._advice}",
-                )

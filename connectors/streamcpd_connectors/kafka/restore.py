@@ -11,6 +11,7 @@ from kafka.errors import KafkaTimeoutError
 from streamcpd_connectors.kafka.changelog import Changelog, Header
 from streamcpd_connectors.kafka.clients import CALL_SECONDS
 from streamcpd_connectors.kafka.config import KafkaConfig
+from streamcpd_connectors.kafka.faults import Faults
 from streamcpd_connectors.kafka.partition import Partition
 from streamcpd_connectors.kafka.store import Store
 from streamcpd_connectors.service.shutdown import Shutdown
@@ -85,9 +86,9 @@ def restore_partition(
     """
     name = f"{config.topic} partition {number}"
     try:
-        changelog = Changelog(Store(records, max_bytes))
+        changelog = Changelog(Store(records, max_bytes), Faults())
         wanted = Header(config.group, config.topic, config.reading_settings, source.topic_id)
-        saved = changelog.load_header()
+        saved = changelog.load_header(wanted)
         if saved and (saved.group, saved.topic) != (wanted.group, wanted.topic):
             raise ValueError(f"it belongs to the group {saved.group} on the topic {saved.topic}")
         if saved:
@@ -98,14 +99,14 @@ def restore_partition(
             log.warning("%s: %s", name, start.warning)
         if not start.keeps_state:
             changelog.clear()
-        changelog.begin(wanted, config.watches, start.offset)
+        changelog.begin(wanted, config.watches)
         partition = Partition(number, config, changelog, start.offset)
     except ValueError as error:
         raise ValueError(
             f"cannot restore partition {number} of the changelog {config.changelog_topic}: "
             f"{error}. To start every series afresh, name a new topic with --changelog-topic"
         ) from None
-    if ended := changelog.restarted:
+    if ended := partition.restarted:
         which = f"each of {len(ended)} series" if partition.monitors else "every series"
         log.warning("%s: %s starts afresh, because %s", name, which, min(ended.values()))
     # State that is being cleared must not come back to life if the worker dies half-way.
@@ -132,13 +133,13 @@ def _start_without_state(source: Input, start_from: str) -> _Start:
 def _start_with_state(saved: Header, wanted: Header, changelog: Changelog, source: Input) -> _Start:
     committed = source.committed
     # Offsets moved to the very place where the state ends leave nothing to replay.
-    if committed and not is_ours(committed) and committed.offset != changelog.end:
+    if committed and not is_ours(committed) and committed.offset != changelog.standing.offset:
         return _afresh(committed.offset, "the group's offset was moved")
     if _was_made_anew(saved, changelog, source):
         moved_to = committed.offset if committed and not is_ours(committed) else source.earliest
         return _afresh(moved_to, "the topic was deleted and made anew")
     # The changelog leads if the last commit was cut short.
-    offset = max(changelog.end, committed.offset if committed else 0)
+    offset = max(changelog.standing.offset, committed.offset if committed else 0)
     # A setting that only one release knows is no reason to lose state.
     changes = [
         f"{name} changed from {before or 'nothing'} to {now or 'nothing'}"
@@ -154,8 +155,9 @@ def _start_with_state(saved: Header, wanted: Header, changelog: Changelog, sourc
 def _was_made_anew(saved: Header, changelog: Changelog, source: Input) -> bool:
     if saved.topic_id and source.topic_id:
         return saved.topic_id != source.topic_id
-    if source.committed or changelog.end <= source.earliest:
+    offset, now = changelog.standing.offset, changelog.standing.clock.now
+    if source.committed or offset <= source.earliest or not now:
         return False  # Kafka deletes a group's offsets along with their topic.
     # With no id to go by, look for the record that set the saved clock.
-    found = source.first_stamped(changelog.clock)
-    return not (found and found[0] < changelog.end and found[1] == changelog.clock)
+    found = source.first_stamped(now)
+    return not (found and found[0] < offset and found[1] == now)

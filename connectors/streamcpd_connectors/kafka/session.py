@@ -28,6 +28,7 @@ from streamcpd_connectors.kafka.clients import (
 from streamcpd_connectors.kafka.health import Backlog
 from streamcpd_connectors.kafka.messages import iso_time
 from streamcpd_connectors.kafka.output import Output
+from streamcpd_connectors.kafka.spread import Spread
 from streamcpd_connectors.kafka.static_member import raise_if_replaced
 from streamcpd_connectors.kafka.topics import Layout
 from streamcpd_connectors.service.endpoints import Readiness
@@ -79,6 +80,7 @@ class Session:
         self._membership = _Membership(self._consumer)
         self._assignment = Assignment(lasting, self._consumer, layout)
         self._partitions = self._assignment.partitions
+        self._spread = Spread(self._config, lasting.clients, layout)
         self._last_commit = time.monotonic()
         self._last_report = self._commit_seconds = 0.0
         self._uncommitted_bytes = 0
@@ -148,6 +150,7 @@ class Session:
         self._readiness.obstacle = "restoring from the changelog"
         self._check_topics()
         self._assignment.change_to(assigned)
+        self._spread.begin(self._partitions)
         if self._assignment.is_unclaimed:
             self._commit()
         self._metrics.restored(ChainMap(*(p.last_changes() for p in self._partitions.values())))
@@ -205,6 +208,7 @@ class Session:
     def _commit(self) -> None:
         started = time.monotonic()
         self._check_topics()  # After the fetch, so these records are of the topic that was known.
+        self._health.spread.set(self._spread.look(self._partitions))
         outputs = self._assignment.commit(self._membership.member)
         self._last_commit, self._uncommitted_bytes = time.monotonic(), 0
         self._commit_seconds = self._last_commit - started
@@ -227,6 +231,8 @@ class Session:
             facts = output.rejected.total(), self._config.inputs[tp.topic].dead_letter_topic
             message = "%s partition %d: %d record(s) went to %s; the last, at %s"
             log.warning(message, *tp, *facts, output.last_rejection)
+        for warning in output.warnings:
+            log.warning("%s partition %d: %s", *tp, warning)
         if output.refused_in_replay:
             message = "%s partition %d: %d saved point(s) were refused in replay; the last, at %s"
             log.warning(message, *tp, output.refused_in_replay, output.last_refusal)
@@ -248,6 +254,7 @@ class Session:
             waits = (held.waiting_for for held in self._partitions.values())
             self._readiness.obstacle = next(filter(None, waits), None)
         self._consumer.resume(*self._partitions)
+        self._health.spread.set(self._spread.look(self._partitions))
         self._last_report = time.monotonic()
 
     def _report_backlogs(self, readable_ends: dict[TopicPartition, int]) -> None:

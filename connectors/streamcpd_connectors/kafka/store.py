@@ -11,38 +11,46 @@ from typing import Any, TypeVar
 import msgspec
 import zstandard
 
-VERSION = 2  # A release stops, and changes nothing, at a record of a later format than its own.
+VERSION = 3  # A release stops, and changes nothing, at a record of a later format than its own.
 
 Write = tuple[bytes, bytes | None]
 T = TypeVar("T")
 
 _PART = b"part/"
 _MAX_PART_BYTES = 450_000  # Leaves the first record room to name 10,000 parts, by default.
+# A first byte above the version and below this is a later format's. Any other is damage.
+_VERSIONS_END = 32
 _envelope = msgspec.msgpack.Decoder(tuple[list[bytes], bytes])
 
 
-class Store:
-    """Made from the latest record under each key. Changes queue up for ``take_writes``.
+class Damaged(Exception):
+    """One value cannot be read. The others are not affected."""
 
-    ``max_bytes`` is the topic's limit on a record, if that is known.
+
+class Store:
+    """Made from the latest record under each key, which it uses up.
+
+    Changes queue up for ``take_writes``. ``max_bytes`` is the topic's limit on a record, if
+    that is known.
     """
 
     def __init__(self, records: dict[bytes, bytes], max_bytes: int | None = None) -> None:
         # The other half is for the key, the names of the parts and Kafka's own framing.
         self._part_bytes = min(max_bytes // 2, _MAX_PART_BYTES) if max_bytes else _MAX_PART_BYTES
-        self._records = records
         self._writes: list[Write] = []
-        self._compressor = zstandard.ZstdCompressor(level=1)
+        self._compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
         self._decompressor = zstandard.ZstdDecompressor()
-        self._parts = {
-            name: _open(name, value)[0]
-            for name, value in records.items()
-            if not name.startswith(_PART)
-        }
+        self._parts: dict[bytes, list[bytes]] = {}
+        self._pieces: dict[bytes, bytes] = {}  # Of the records whose envelopes are whole.
+        keys = list(records)
+        for key in keys:
+            parts = self._open(key, records.pop(key))
+            if not key.startswith(_PART):
+                self._parts[key] = parts
+        if keys and not self._pieces:
+            raise _foreign(keys[0])
         named = {part for parts in self._parts.values() for part in parts}
-        self._writes += [
-            (key, None) for key in records if key not in self._parts and key not in named
-        ]
+        self._writes += [(key, None) for key in keys if key not in self._parts and key not in named]
 
     def names(self, prefix: bytes = b"") -> list[bytes]:
         return [name for name in self._parts if name.startswith(prefix)]
@@ -50,12 +58,15 @@ class Store:
     def load(self, name: bytes, kind: type[T]) -> T:
         """Read a value that the store was made with, once: its memory is then released."""
         try:
-            pieces = [_open(key, self._records.pop(key))[1] for key in (name, *self._parts[name])]
+            pieces = [self._pieces.pop(key) for key in (name, *self._parts[name])]
             return msgspec.msgpack.decode(
                 self._decompressor.decompress(b"".join(pieces)), type=kind
             )
-        except (KeyError, zstandard.ZstdError, msgspec.DecodeError) as error:
-            raise ValueError(f"the record {name!r} is damaged ({error})") from None
+        except KeyError:
+            cause = "it is cut short, or a part is missing"
+        except (zstandard.ZstdError, msgspec.DecodeError, ValueError, MemoryError) as error:
+            cause = str(error)
+        raise Damaged(f"the record {name[:200].decode(errors='replace')} is damaged ({cause})")
 
     def write(self, name: bytes, value: Any) -> int:
         """Return the size written."""
@@ -72,26 +83,33 @@ class Store:
     def delete(self, name: bytes) -> None:
         if name in self._parts:
             for key in (name, *self._parts.pop(name)):
-                self._records.pop(key, None)
+                self._pieces.pop(key, None)
                 self._writes.append((key, None))
 
     def take_writes(self) -> list[Write]:
         writes, self._writes = self._writes, []
         return writes
 
+    def _open(self, key: bytes, value: bytes) -> list[bytes]:
+        """Keep the record's piece of its value, and return the keys of the further parts."""
+        version = value[0] if value else 0
+        if VERSION < version < _VERSIONS_END:
+            raise _foreign(key)
+        if not 1 <= version <= VERSION:
+            return []
+        try:
+            parts, self._pieces[key] = _envelope.decode(memoryview(value)[1:])
+        except msgspec.DecodeError:
+            return []
+        return parts
+
 
 def _seal(parts: list[bytes], piece: bytes) -> bytes:
     return bytes([VERSION]) + msgspec.msgpack.encode((parts, piece))
 
 
-def _open(key: bytes, value: bytes) -> tuple[list[bytes], bytes]:
-    try:
-        opened = _envelope.decode(value[1:])
-    except msgspec.DecodeError:
-        opened = None
-    if opened is None or not 1 <= value[0] <= VERSION:
-        raise ValueError(
-            f"the record {key[:60]!r} is not in changelog format 1 to {VERSION}: "
-            "a newer streamcpd or another program wrote it"
-        )
-    return opened
+def _foreign(key: bytes) -> ValueError:
+    return ValueError(
+        f"the record {key[:60]!r} is not in changelog format 1 to {VERSION}: "
+        "a newer streamcpd or another program wrote it"
+    )

@@ -16,6 +16,13 @@ CHANGELOG_CONFIGS = {
     "segment.ms": "3600000",
     "delete.retention.ms": "3600000",
 }
+# A managed broker may refuse the others, which only make things quicker.
+_NEEDED_CONFIGS = frozenset({"cleanup.policy"})
+_REFUSED_CONFIGS = (
+    errors.InvalidConfigurationError,
+    errors.PolicyViolationError,
+    errors.InvalidRequestError,
+)
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +81,7 @@ class Layout:
             raise TopicChanged(f"the topic {name} is back")
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Wanted:
     name: str
     partitions: int
@@ -155,6 +162,12 @@ def _create(admin: KafkaAdminClient, topic: _Wanted) -> str | None:
     request["replication_factor"] = topic.replicas
     (result,) = admin.create_topics({topic.name: request}, raise_errors=False)["topics"]
     error = errors.for_code(result["error_code"])
+    needed = {name: value for name, value in topic.configs.items() if name in _NEEDED_CONFIGS}
+    if error in _REFUSED_CONFIGS and needed != topic.configs:
+        message = "the cluster refused the settings of %s (%s): creating it with only %s"
+        log.warning(message, topic.name, result["error_message"], needed or "its defaults")
+        topic.configs = needed
+        return _create(admin, topic)
     if issubclass(error, errors.RetriableError):
         raise error(topic.name)
     if error is errors.InvalidReplicationFactorError:

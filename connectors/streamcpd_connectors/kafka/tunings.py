@@ -1,4 +1,4 @@
-"""The monitors' settings in one partition, and the offsets at which they changed.
+"""The monitors' settings in one partition, and the positions at which they changed.
 
 The journal is replayed under the settings that it was written with. Otherwise a lower bar would
 report old changes, or not, according to when each series happened to be saved.
@@ -22,6 +22,10 @@ _FORMAT_1_NUMBERS = {"window": int, "min_size": int, "seed": int, "arl": float, 
 _TIMEDELTA = re.compile(r"(?:(\d+) days?, )?(\d+):(\d\d):([\d.]+)")
 
 
+class NeedsFreshState(Exception):
+    """It says which settings changed."""
+
+
 class _Choice(NamedTuple):
     keys: list[str]
     arguments: dict[str, Any]
@@ -29,7 +33,7 @@ class _Choice(NamedTuple):
 
 
 class Tuning(msgspec.Struct, dict=True):
-    """The settings of the records from the offset ``since``.
+    """The settings of the points from the position ``since``.
 
     ``watches`` has each watch's key patterns and the settings that the user gave. The last takes
     every key. ``defaults`` are those of the release that ran.
@@ -61,27 +65,33 @@ class Tuning(msgspec.Struct, dict=True):
     def settings_for(self, key: str) -> Mapping[str, Any]:
         return self._choice(key).arguments
 
-    def takes_any_number(self) -> bool:
-        """Hellinger's distance refuses a negative one, and a season one at an impossible time."""
-        settings = [choice.settings for choice in self._choices]
-        return not any(each["period"] or each["distance"] == "hellinger" for each in settings)
+    def spelt_for(self, key: str) -> Mapping[str, Any]:
+        """Every setting, as a monitor spells it."""
+        return self._choice(key).settings
 
     def applied_to(self, key: str, monitor: Monitor) -> Monitor:
-        choice = self._choice(key)
-        if monitor.settings == choice.settings:  # The usual case, and much quicker.
+        """Raise ``NeedsFreshState`` if the monitor cannot go on under these settings."""
+        choice, before = self._choice(key), monitor.settings
+        now = choice.settings
+        if before == now:  # The usual case, and much quicker.
             return monitor
-        return retuned(monitor, choice.arguments)
-
-    def breaks_with(self, earlier: "Tuning", key: str) -> str:
-        """The changes for which this series cannot keep its state, if there are any."""
-        before, now = earlier._choice(key).settings, self._choice(key).settings
-        return ", ".join(
-            f"{name} changed from {before[name] or 'nothing'} to {now[name] or 'nothing'}"
-            for name in sorted(NEEDS_FRESH_STATE)
-            if before[name] != now[name]
+        changed = [name for name in sorted(NEEDS_FRESH_STATE) if before[name] != now[name]]
+        try:
+            return retuned(monitor, choice.arguments)
+        except ValueError:
+            # Incidents bring the period "auto" with them, and must cost no state.
+            if changed == ["period"] and {before["period"], now["period"]} == {None, "auto"}:
+                return retuned(monitor, choice.arguments | {"period": before["period"]})
+        raise NeedsFreshState(
+            ", ".join(
+                f"{name} changed from {before[name] or 'nothing'} to {now[name] or 'nothing'}"
+                for name in changed
+            )
         )
 
     def _choice(self, key: str) -> _Choice:
+        if len(self.watches) == 1:
+            return self._choices[0]
         for choice in self._choices[:-1]:
             if any(fnmatchcase(key, pattern) for pattern in choice.keys):
                 return choice

@@ -99,6 +99,7 @@ class Worker:
                     raise OSError(explanation) from None
                 log.warning("%s; trying again", explanation)
                 self._shutdown.sleep(1)
+            gc.collect()  # The last session's series must go before the next one restores them.
         log.info("stopped")
 
     def _run_session(self) -> None:

@@ -18,6 +18,9 @@ Reason = Literal[
     "bad_time",
     "too_many_features",
     "too_many_keys",
+    "over_memory",
+    "monitor_failed",
+    "set_aside",
 ]
 
 

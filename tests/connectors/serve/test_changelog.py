@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from streamcpd_connectors.kafka.output import Output
 from streamcpd_connectors.kafka.store import VERSION
 from support.partitions import Committed, config, records
 from support.reference import library_events, published, steps
@@ -121,9 +120,10 @@ def test_an_event_that_only_the_replay_finds_is_published():
     stream, kept = records(("a", value) for value in steps(110)), Committed(config())
     partition = kept.restore()
     partition.process(stream)
-    partition.output = Output()  # As if the release that journaled it had seen nothing.
     kept.commit(partition)
-    del kept.changelog[b"series/a"]
+    # As if the release that journaled it had seen nothing.
+    kept.changelog = {k: v for k, v in kept.changelog.items() if k.startswith((b"head", b"jour"))}
+    kept.messages.clear()
     for _ in range(2):
         kept.commit(kept.restore())
     assert published(kept.messages) == library_events(stream)
@@ -152,17 +152,10 @@ def test_format_2_holds_receipts_and_counters():
     assert (event["features"][0]["name"], event["direction"]) == ("rate(requests_total)", "down")
 
 
-@pytest.mark.parametrize(
-    ("damage", "message"),
-    [
-        (lambda value: b"\x03" + value[1:], "newer streamcpd"),
-        (lambda value: value[:-9], "format 1"),
-    ],
-)
-def test_a_newer_or_damaged_record_is_a_clear_error(damage, message):
+def test_a_record_of_a_newer_format_is_a_clear_error():
     kept = frozen_sample()
-    kept.changelog[b"series/number"] = damage(kept.changelog[b"series/number"])
-    with pytest.raises(ValueError, match=f"cannot restore partition 0.*{message}"):
+    kept.changelog[b"series/number"] = bytes([VERSION + 1]) + b"in an envelope not yet known"
+    with pytest.raises(ValueError, match=r"cannot restore partition 0.*newer streamcpd"):
         kept.restore()
 
 
@@ -182,7 +175,7 @@ def test_points_that_wait_through_several_polls_give_the_same_output():
     partition = gathered.restore()
     for start in range(0, len(stream), 50):
         partition.read(stream[start : start + 50])
-    assert partition.monitors["a"].seen == 0
+    assert not partition.monitors
     output = gathered.commit(partition)
     assert (len(output.events), output.rejected.total(), output.observations) == (6, 2, 1798)
     assert distinct(gathered.messages) == distinct(at_once.messages)
