@@ -11,7 +11,7 @@ from streamcpd_connectors.kafka.config import KafkaConfig
 from streamcpd_connectors.kafka.restore import OFFSET_MARK, Input, restore_partition
 from streamcpd_connectors.records.settings import RecordSettings
 
-Record = namedtuple("Record", "topic partition offset timestamp key value")
+Record = namedtuple("Record", "topic partition offset timestamp key value headers", defaults=[()])
 
 
 def config(monitor=None, **settings):

@@ -35,6 +35,24 @@ def library_events(records, **settings):
     return sorted(events, key=_place)
 
 
+def in_time_order(records):
+    """Records such as {"host": ..., "at": ..., "x": ...}, each with its time and its content."""
+    read = [(json.loads(record.value), record) for record in records]
+    for content, record in sorted(read, key=lambda each: each[0]["at"]):
+        yield datetime.datetime.fromtimestamp(content.pop("at"), datetime.UTC), content, record
+
+
+def merged_events(records, key="host", **settings):
+    """The events of series that are named by a field, whichever partitions they are on."""
+    monitors, events = defaultdict(lambda: Monitor(**settings)), []
+    for time, content, record in in_time_order(records):
+        name = content.pop(key)
+        for event in monitors[name].update(content, time):
+            origin = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+            events.append({"schema": 1, "key": name, **origin, **event.to_dict()})
+    return sorted(events, key=_place)
+
+
 def published(records):
     """Events without their ids, each checked to be strict JSON that fits the shipped schema."""
     events = [json.loads(record.value, parse_constant=_refuse) for record in records]

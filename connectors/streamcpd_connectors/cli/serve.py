@@ -31,6 +31,9 @@ KAFKA_FLAGS = {
     "group": Flag(str, "NAME", "streamcpd", "Workers in one group share the partitions."),
     "changelog_topic": Flag(str, "NAME", "GROUP-TOPIC-changelog", "Where state is kept."),
     "dead_letter_topic": Flag(str, "NAME", "GROUP-TOPIC-dead-letter", "Where bad records go."),
+    "repartition": Flag(
+        bool, "", "off", "Bring each series, or group, together, however the topic is keyed."
+    ),
     "replication_factor": Flag(int, "N", "the input's", "Replicas of the topics that it creates."),
     "guarantee": Flag(str, "NAME", "exactly-once", "Or at-least-once, without transactions."),
     "commit_interval": Flag(float, "SECONDS", "1", "Time between commits; events commit sooner."),

@@ -5,7 +5,7 @@ import time
 import uuid
 from collections.abc import Callable, Collection
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from kafka import ConsumerGroupMetadata, KafkaConsumer, OffsetAndMetadata, TopicPartition
 from kafka.errors import KafkaError, KafkaTimeoutError
@@ -17,6 +17,7 @@ from streamcpd_connectors.kafka.messages import Message
 from streamcpd_connectors.kafka.output import Output
 from streamcpd_connectors.kafka.pace import Pace
 from streamcpd_connectors.kafka.partition import Partition
+from streamcpd_connectors.kafka.repartition.partition import InboxFacts, RoutedPartition
 from streamcpd_connectors.kafka.restore import OFFSET_MARK, Input, read_latest, restore_partition
 from streamcpd_connectors.kafka.topics import Layout
 from streamcpd_connectors.kafka.workarounds import find_leaders_again
@@ -125,8 +126,13 @@ class Assignment:
             tp: position._replace(metadata=position.metadata and self._mark)
             for tp, position in self._committed.items()
         }
+        inboxes = {
+            self._inbox_of(tp): OffsetAndMetadata(held.saved_inbox_offset, OFFSET_MARK, -1)
+            for tp, held in self.partitions.items()
+            if isinstance(held, RoutedPartition)
+        }
         for messages, size, last in self._pace.transactions(steps):
-            self._transact(messages, size, after if last else meanwhile, member)
+            self._transact(messages, size, after | inboxes if last else meanwhile, member)
             self._health.advanced(moved, more_follow=not last)
         return outputs
 
@@ -146,7 +152,7 @@ class Assignment:
         except KafkaError:
             self._pace.failed(size)
             raise
-        self._committed = offsets
+        self._committed = {tp: offsets[tp] for tp in self.partitions}
         pause = self._writer.throttled_seconds
         self._pace.took(size, time.monotonic() - started + pause, throttled=pause > 0)
 
@@ -170,16 +176,31 @@ class Assignment:
             found = self._consumer.offsets_for_times({tp: timestamp})[tp]
             return found and (found.offset, found.timestamp)
 
-        earliest = self._offset(self._consumer.beginning_offsets, tp)
-        latest = self._offset(self._consumer.end_offsets, tp)
-        return Input(committed, earliest, latest, self._layout.inputs[tp.topic].id, first_stamped)
+        earliest = self._offset(self._consumer.beginning_offsets, tp, self._consumer)
+        latest = self._offset(self._consumer.end_offsets, tp, self._consumer)
+        topic = self._layout.inputs[tp.topic]
+        return Input(committed, earliest, latest, topic.id, first_stamped)
 
-    def _offset(self, ask: Callable[..., dict[TopicPartition, int]], tp: TopicPartition) -> int:
+    def _inbox_of(self, tp: TopicPartition) -> TopicPartition:
+        return TopicPartition(self._config.inputs[tp.topic].repartition_topic, tp.partition)
+
+    def _inbox_facts(self, tp: TopicPartition, reader: KafkaConsumer) -> InboxFacts:
+        inbox = self._inbox_of(tp)
+        topic = self._layout.outputs[inbox.topic]
+        committed = self._settled_offset(inbox, may_fence=False)
+        earliest = self._offset(reader.beginning_offsets, inbox, reader)
+        inputs = self._layout.inputs[tp.topic].partitions
+        offset = committed.offset if committed else 0
+        return InboxFacts(inputs, topic.id, earliest, offset, topic.max_bytes)
+
+    def _offset(
+        self, ask: Callable[..., dict[TopicPartition, int]], tp: TopicPartition, of: KafkaConsumer
+    ) -> int:
         deadline = time.monotonic() + CALL_SECONDS
         while time.monotonic() < deadline:
             with suppress(KafkaTimeoutError, KeyError):  # KeyError: the partition has no leader.
                 return ask([tp], timeout_ms=1000)[tp]
-            find_leaders_again(self._consumer)
+            find_leaders_again(of)
             self._shutdown.sleep(0.1)
         raise KafkaTimeoutError(f"no broker answers for {tp.topic} partition {tp.partition}")
 
@@ -193,8 +214,11 @@ class Assignment:
                 changelog = TopicPartition(config.changelog_topic, tp.partition)
                 records = read_latest(reader, changelog, self._shutdown)
                 max_bytes = self._layout.outputs[changelog.topic].max_bytes
+                source = self._input(tp, position)
+                if config.repartition:
+                    source = replace(source, inbox=self._inbox_facts(tp, reader))
                 held, self._committed[tp] = restore_partition(
-                    tp.partition, config, records, self._input(tp, position), max_bytes
+                    tp.partition, config, records, source, max_bytes
                 )
                 self.partitions[tp] = held
                 message = "%s partition %d: restored %d series in %.2f s, at offset %d"

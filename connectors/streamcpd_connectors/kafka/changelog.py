@@ -165,7 +165,7 @@ class Changelog:
         """Each series' latest note, and the snapshot that its replay starts from, if any.
 
         ``tracked_from`` gives the position from which incidents need a series' points again. If it
-        ended before that, nothing needs its earlier life. The caller must end one with no note.
+        ended before that, nothing needs its earlier life. One with no note is gone by now.
         """
         notes = self._latest_notes(numeric)
         needed_from = self._needed_from

@@ -10,6 +10,7 @@ from streamcpd_connectors.durations import expiry_ms
 from streamcpd_connectors.kafka.client_table import read_client_table
 from streamcpd_connectors.kafka.memory import Budget
 from streamcpd_connectors.kafka.reading import Reading
+from streamcpd_connectors.kafka.repartition.routes import Routes
 from streamcpd_connectors.pipeline.runner import DEFAULT_MAX_KEYS
 from streamcpd_connectors.pipeline.watches import Watch, Watches
 from streamcpd_connectors.records.settings import RecordSettings
@@ -58,6 +59,7 @@ class KafkaConfig:
     group: str = "streamcpd"
     changelog_topic: str = ""
     dead_letter_topic: str = ""
+    repartition: bool = False
     guarantee: str = "exactly-once"
     commit_interval: float = 1
     session_timeout: float | None = None
@@ -102,6 +104,7 @@ class KafkaConfig:
         Monitor(**self.monitor)
         watched = [self.monitor, *(watch.settings for watch in self.named_watches)]
         self.reading = Reading(self.topic, self.records, watched)
+        self.routes = Routes(self.group_of)
 
     @property
     def transactional(self) -> bool:
@@ -116,6 +119,11 @@ class KafkaConfig:
     def reading_settings(self) -> dict[str, str]:
         """The settings that decide what a series is. No state survives a change of one."""
         return self.records.meaning()
+
+    @property
+    def routing(self) -> str:
+        """What points are repartitioned by, or nothing."""
+        return "series" if self.repartition else ""
 
     def group_of(self, key: str) -> str | None:
         """What must meet the series on one partition, if other series must."""
@@ -150,7 +158,7 @@ class KafkaConfig:
             for topic, changelog in zip(topics, changelogs, strict=True)
         }
         _check_distinct(inputs.values())
-        for name in _TOPICS:  # For messages about the service as a whole.
+        for name in (*_TOPICS, "repartition_topic"):  # For messages about the service as a whole.
             setattr(self, name, ", ".join(dict.fromkeys(getattr(c, name) for c in inputs.values())))
         return inputs
 
@@ -159,6 +167,9 @@ class KafkaConfig:
         self.events_topic = self.events_topic or f"{self.topic}-changes"
         self.changelog_topic = self.changelog_topic or f"{stem}-changelog"
         self.dead_letter_topic = self.dead_letter_topic or f"{stem}-dead-letter"
+        self.repartition_topic = f"{stem}-repartition"
+        if self.repartition and not _TOPIC_NAME.fullmatch(self.repartition_topic):
+            raise ValueError(f"{self.repartition_topic!r} is too long a name: shorten --group")
         for name in _TOPICS:
             if not _TOPIC_NAME.fullmatch(topic := getattr(self, name)):
                 raise ValueError(f"{_flag(name)} {topic!r} is not a topic name: {_NAME_RULE}")

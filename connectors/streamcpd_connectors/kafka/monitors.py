@@ -33,6 +33,7 @@ class Monitors:
         self._gate = gate
         self._outbox = outbox
         self._numeric = config.reading.decoder.numeric
+        self._reading = config.reading
         preparation = config.reading.preparation
         self._runner = KeyedRunner(changelog.tuning.settings_for, config.max_keys, preparation)
         self.by_key = self._runner.monitors
@@ -69,14 +70,16 @@ class Monitors:
         """
         changelog, lost = self._changelog, []
         for key, note, saved in changelog.series(lambda _: float("inf"), self._numeric):
-            if not (note and self._resume(key, note, saved)):
+            if not ((note or saved) and self._resume(key, note, saved)):
                 changelog.pass_over(key)
                 lost.append(key)
         self._outbox.muted = changelog.has_gaps
         for replay in changelog.journal(self._number):
             lost += self._replay(replay)
         self._outbox.muted = False
-        for key in list(self.by_key):
+        lost += [key for key in self.by_key if key not in self._gate.shapes]
+        lost += self._rename()
+        for key in self.by_key.keys() - lost:
             if reason := self._retune(key, changelog.tuning):
                 self.restarted[key] = reason
         return [*lost, *self.restarted]
@@ -96,8 +99,9 @@ class Monitors:
                 self._changelog.faults.add("monitor_failed", f"{message} ({error!r})")
         return snapshot
 
-    def _resume(self, key: str, note: Note, saved: Snapshot | None) -> bool:
-        if not self._gate.resume(key, note):
+    def _resume(self, key: str, note: Note | None, saved: Snapshot | None) -> bool:
+        """One without a note is there only to be replayed up to its end."""
+        if note and not self._gate.resume(key, note):
             return False
         if saved and saved.last_change:
             self._outbox.last_changes[key] = saved.last_change
@@ -111,9 +115,24 @@ class Monitors:
             return False
         self._runner.resume(key, monitor, saved.stored)
         self._changelog.receipts.drop_events_before(key, monitor.seen)
-        if self._numeric and type(note.shape) is frozenset:
+        if note and self._numeric and type(note.shape) is frozenset:
             self._gate.recount(key, monitor.feature_names)
         return True
+
+    def _rename(self) -> list[str]:
+        """Move series to the keys that this release gives them. Return their former keys.
+
+        Of two that now share a key, the one seen last is kept.
+        """
+        gate, current_key = self._gate, self._reading.current_key
+        former = [key for key in self.by_key if key in gate.shapes and current_key(key) != key]
+        for key in sorted(former, key=gate.last_seen.__getitem__):
+            new_key, note, series = current_key(key), gate.note(key), self._runner.series[key]
+            assert note
+            if note.last_seen >= gate.last_seen.get(new_key, 0) and gate.resume(new_key, note):
+                self._runner.resume(new_key, series.monitor, series.stored())
+                self._changelog.write_series(new_key, self._snapshot(new_key))
+        return former
 
     def _replay(self, replay: Replay) -> list[str]:
         rows, gate, output = replay.rows, self._gate, self._outbox.output

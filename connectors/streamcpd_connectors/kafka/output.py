@@ -21,13 +21,14 @@ class Output:
     notices: list[Any] = field(default_factory=list)
     rejected: Counter[str] = field(default_factory=Counter)
     last_rejection: str = ""
+    left_out: Counter[str] = field(default_factory=Counter)
     faults: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
     refused_in_replay: int = 0
     last_refusal: str = ""
     skipped: int = 0
     observations: int = 0
-    forwarded: int = 0
+    forwarded: int = 0  # To another partition, or to the time stage.
     reported_at: float = field(default_factory=time.time)
     steps: list[Step] = field(default_factory=list)
 

@@ -14,11 +14,12 @@ from typing import Any
 
 from streamcpd_connectors.kafka.changelog import Changelog
 from streamcpd_connectors.kafka.config import KafkaConfig
+from streamcpd_connectors.kafka.intake import Intake
 from streamcpd_connectors.kafka.journal import Reached, Standing
 from streamcpd_connectors.kafka.outbox import Outbox
 from streamcpd_connectors.kafka.output import Output
 from streamcpd_connectors.kafka.rows import Rows
-from streamcpd_connectors.kafka.watcher import Watcher
+from streamcpd_connectors.kafka.watcher import Origin, Watcher
 from streamcpd_connectors.records.formats import RegistryUnavailable
 from streamcpd_connectors.records.rejection import Rejection
 from streamcpd_connectors.records.sample import Sample
@@ -72,6 +73,7 @@ class Partition:
         self._letters = _Letters(self._outbox)
         self._watcher = Watcher(number, config, changelog, self._outbox)
         self._watcher.refuse = self._letters.reject_row
+        self._intake = Intake(number, config, changelog, self._watcher, self._outbox)
         self.monitors = self._watcher.monitors.by_key
         self.restarted = self._watcher.monitors.restarted
         self.newcomers = list(self.monitors)  # Series that have yet to be looked for elsewhere.
@@ -83,7 +85,16 @@ class Partition:
     @property
     def has_news(self) -> bool:
         """Whether there is something to commit, even if ``offset`` has not moved."""
-        return self._watcher.has_news
+        return self._watcher.has_news or self._intake.has_news
+
+    @property
+    def is_ahead(self) -> bool:
+        """Whether it should not be read for now, so that other partitions can catch up."""
+        return False
+
+    def looked(self, asked_at: float, end: int) -> None:
+        """The input ended at this offset when it was asked, in epoch seconds."""
+        self._intake.pass_time(asked_at, self._is_idle(end), max(self.offset - 1, 0))
 
     def process(self, records: Sequence[Any]) -> None:
         self.read(records)
@@ -113,7 +124,6 @@ class Partition:
             self._config.reading.note_new_series(point)
             self.newcomers.append(key)
         self._watcher.gate.newcomers.clear()
-        self._watcher.gone.clear()
 
     def take_output(self, urgent_bytes: float = math.inf) -> Output:
         """Hand over all that must be committed along with ``offset``.
@@ -123,13 +133,14 @@ class Partition:
         """
         self.watch()
         outbox, changelog, watcher = self._outbox, self._changelog, self._watcher
-        output, standing = outbox.output, self._standing()
+        output, standing = outbox.output, self._hand_over()
         outbox.seal(Reached(watcher.position + 1, standing.offset, standing.inbox_offset))
         changed = dict.fromkeys(key for key, _ in output.events)
         for key in changed.keys() - self.monitors.keys():
             outbox.last_changes.pop(key, None)
-        if self.has_news or standing != changelog.standing:
-            watcher.write_entry(standing)
+        if watcher.has_news or self._intake.has_news or standing != changelog.standing:
+            with self._intake.saving(watcher.position + 1):
+                watcher.write_entry(standing)
         changelog.save_series(watcher.monitors.save, changed, urgent_bytes)
         outbox.queue_writes()
         output.faults, output.warnings = changelog.faults.take()
@@ -139,7 +150,11 @@ class Partition:
     def last_changes(self) -> dict[str, LastChange]:
         return dict(self._outbox.last_changes)
 
-    def _standing(self) -> Standing:
+    def _is_idle(self, end: int) -> bool:
+        return self.offset >= end
+
+    def _hand_over(self) -> Standing:
+        """Where it stands, for a commit."""
         return Standing(self.offset, copy(self._watcher.clock))
 
     def _numbers(self, records: Sequence[Any]) -> Rows | None:
@@ -156,7 +171,7 @@ class Partition:
         )
 
     def _take_numbers(self, rows: Rows) -> bool:
-        return self._watcher.take_numbers(rows)
+        return self._intake.take_numbers(rows)
 
     def _read_each(self, records: Sequence[Any]) -> str | None:
         """Return what stopped it, if anything did."""
@@ -164,7 +179,7 @@ class Partition:
         for record in records:
             fault = None
             try:
-                samples = decode(record.key, record.value, record.timestamp)
+                samples = decode(record.key, record.value, record.timestamp, record.headers)
             except Rejection as rejection:
                 samples, fault = rejection.usable, rejection
             except RegistryUnavailable as error:
@@ -175,20 +190,8 @@ class Partition:
                 self._letters.reject(record, fault, used)
         return None
 
-    def _take(
-        self, samples: Sequence[Sample], origin: tuple[int, int, int]
-    ) -> tuple[int, Rejection | None]:
-        """Return how many of a record's samples were used, and what was wrong with another."""
-        used, fault, watcher = 0, None, self._watcher
-        for key, time, point, texts in samples:
-            try:
-                watcher.take(key, time, point, texts, origin)
-                used += 1
-            except Rejection as rejection:
-                fault = fault or rejection
-        if samples:  # Even if none was used: only expiry makes room in a partition that is full.
-            watcher.tick(origin[0])
-        return used, fault
+    def _take(self, samples: Sequence[Sample], origin: Origin) -> tuple[int, Rejection | None]:
+        return self._intake.take(samples, origin)
 
     def _wait_for(self, obstacle: str | None) -> None:
         place = f"{self._config.topic} partition {self.number}"

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from streamcpd_connectors.kafka.clients import CALL_SECONDS
 from streamcpd_connectors.kafka.config import KafkaConfig
 from streamcpd_connectors.kafka.faults import Faults
 from streamcpd_connectors.kafka.partition import Partition
+from streamcpd_connectors.kafka.repartition.partition import InboxFacts, RoutedPartition
 from streamcpd_connectors.kafka.store import Store
 from streamcpd_connectors.service.shutdown import Shutdown
 
@@ -35,6 +37,7 @@ class Input:
     latest: int = 0
     topic_id: str = ""
     first_stamped: Callable[[int], tuple[int, int] | None] = lambda _: None
+    inbox: InboxFacts | None = None
 
 
 @dataclass(frozen=True)
@@ -88,9 +91,12 @@ def restore_partition(
     try:
         changelog = Changelog(Store(records, max_bytes), Faults())
         wanted = Header(config.group, config.topic, config.reading_settings, source.topic_id)
+        wanted.routing = config.routing
         saved = changelog.load_header(wanted)
         if saved and (saved.group, saved.topic) != (wanted.group, wanted.topic):
             raise ValueError(f"it belongs to the group {saved.group} on the topic {saved.topic}")
+        if saved and saved.routing and not wanted.routing:
+            raise ValueError("its points were repartitioned, so this worker needs --repartition")
         if saved:
             start = _start_with_state(saved, wanted, changelog, source)
         else:
@@ -99,8 +105,17 @@ def restore_partition(
             log.warning("%s: %s", name, start.warning)
         if not start.keeps_state:
             changelog.clear()
+        elif saved:
+            wanted.run = saved.run
+            wanted.tracking = saved.tracking
+        wanted.run = wanted.run or uuid.uuid4().hex[:12]
         changelog.begin(wanted, config.watches)
-        partition = Partition(number, config, changelog, start.offset)
+        if source.inbox:
+            partition: Partition = RoutedPartition(
+                number, config, changelog, start.offset, source.inbox
+            )
+        else:
+            partition = Partition(number, config, changelog, start.offset)
     except ValueError as error:
         raise ValueError(
             f"cannot restore partition {number} of the changelog {config.changelog_topic}: "
@@ -140,11 +155,12 @@ def _start_with_state(saved: Header, wanted: Header, changelog: Changelog, sourc
         return _afresh(moved_to, "the topic was deleted and made anew")
     # The changelog leads if the last commit was cut short.
     offset = max(changelog.standing.offset, committed.offset if committed else 0)
-    # A setting that only one release knows is no reason to lose state.
+    # A setting that only one release knows is no reason to lose state, but a bucket is no point.
+    settings = {"every": ""} | saved.settings
     changes = [
         f"{name} changed from {before or 'nothing'} to {now or 'nothing'}"
         for name, now in wanted.settings.items()
-        if (before := saved.settings.get(name, now)) != now
+        if (before := settings.get(name, now)) != now
     ]
     if changes:
         return _afresh(offset, ", ".join(changes))

@@ -1,5 +1,6 @@
 """One stay in the consumer group: poll, process, commit, until a stop or an error."""
 
+import gc
 import logging
 import time
 from collections import ChainMap
@@ -28,6 +29,7 @@ from streamcpd_connectors.kafka.clients import (
 from streamcpd_connectors.kafka.health import Backlog
 from streamcpd_connectors.kafka.messages import iso_time
 from streamcpd_connectors.kafka.output import Output
+from streamcpd_connectors.kafka.repartition.reader import InboxReader
 from streamcpd_connectors.kafka.spread import Spread
 from streamcpd_connectors.kafka.static_member import raise_if_replaced
 from streamcpd_connectors.kafka.topics import Layout
@@ -81,6 +83,9 @@ class Session:
         self._assignment = Assignment(lasting, self._consumer, layout)
         self._partitions = self._assignment.partitions
         self._spread = Spread(self._config, lasting.clients, layout)
+        self._inboxes: InboxReader | None = None
+        self._ahead: set[TopicPartition] = set()  # Inputs that are paused, for slower ones.
+        self._clients = lasting.clients
         self._last_commit = time.monotonic()
         self._last_report = self._commit_seconds = 0.0
         self._uncommitted_bytes = 0
@@ -88,6 +93,8 @@ class Session:
     def close(self) -> None:
         self._assignment.close()
         close_consumer(self._consumer)
+        if self._inboxes:
+            self._inboxes.close()
         self._metrics.holding({})
 
     def run(self) -> None:
@@ -100,6 +107,8 @@ class Session:
 
     def _run(self) -> None:
         self._readiness.obstacle = "joining the group"
+        if self._config.repartition:
+            self._inboxes = InboxReader(self._config, self._clients, self._admin)
         self._consumer.subscribe(list(self._layout.inputs), listener=self._membership)
         for topic in self._layout.inputs:
             find = partial(self._consumer.partitions_for_topic, topic)
@@ -128,12 +137,15 @@ class Session:
         if self._membership.member and self._membership.new_assignment is None:
             for tp, diverged_at in lost.items():
                 self._assignment.find_place(tp, diverged_at)
+            self._follow_inboxes()
             self._commit()
         return {}
 
     def _poll_ms(self) -> float:
         if self._membership.member is None:
             return 1000  # The client throws away a join that ends between two polls.
+        if self._inboxes and self._inboxes.is_busy:
+            return 0
         if self._has_events():
             return 10
         return min(200, self._config.commit_interval * 1000)
@@ -151,6 +163,7 @@ class Session:
         self._check_topics()
         self._assignment.change_to(assigned)
         self._spread.begin(self._partitions)
+        self._follow_inboxes()
         if self._assignment.is_unclaimed:
             self._commit()
         self._metrics.restored(ChainMap(*(p.last_changes() for p in self._partitions.values())))
@@ -158,6 +171,18 @@ class Session:
             numbers = ", ".join(str(tp.partition) for tp in sorted(assigned) if tp.topic == topic)
             log.info("watching %s, partitions: %s", topic, numbers or "none (standing by)")
         self._report()
+
+    def _follow_inboxes(self) -> None:
+        if self._inboxes:
+            self._inboxes.follow(self._partitions)
+            self._ahead &= self._partitions.keys()
+
+    def _read_inboxes(self, inboxes: InboxReader) -> None:
+        self._uncommitted_bytes += inboxes.read() * _RECORD_OVERHEAD
+        ahead = {tp for tp, held in self._partitions.items() if held.is_ahead}
+        self._consumer.pause(*ahead)
+        self._consumer.resume(*self._ahead - ahead)
+        self._ahead = ahead
 
     def _work(self, polled: dict[TopicPartition, list[Any]]) -> None:
         started, count = time.monotonic(), 0
@@ -171,6 +196,8 @@ class Session:
             self._uncommitted_bytes += sum(map(attrgetter("serialized_value_size"), records))
         self._health.busy = count == self._poll_records
         self._uncommitted_bytes += count * _RECORD_OVERHEAD
+        if self._inboxes:
+            self._read_inboxes(self._inboxes)
         # A monitor takes ten points of a large fleet in little more time than one, most of which
         # goes on fetching it from memory. So a worker that is behind reads on until it must commit.
         if not self._health.busy or self._commit_is_due(behind=True):
@@ -184,7 +211,7 @@ class Session:
             self._report()
 
     def _has_events(self) -> bool:
-        return any(partition.output.events for partition in self._partitions.values())
+        return any(held.output.events or held.output.notices for held in self._partitions.values())
 
     def _commit_is_due(self, behind: bool) -> bool:
         waited = time.monotonic() - self._last_commit
@@ -227,7 +254,9 @@ class Session:
         for reason, count in output.rejected.items():
             self._metrics.rejected(reason, count)
         self._metrics.observed(output.observations)
+        self._metrics.left_out(output.left_out)
         if output.rejected:
+            gc.collect(1)  # A rejection's traceback holds its whole poll, in a cycle.
             facts = output.rejected.total(), self._config.inputs[tp.topic].dead_letter_topic
             message = "%s partition %d: %d record(s) went to %s; the last, at %s"
             log.warning(message, *tp, *facts, output.last_rejection)
@@ -242,6 +271,7 @@ class Session:
         self._metrics.holding(ChainMap(*(held.monitors for held in self._partitions.values())))
         try:
             self._check_topics(_ANSWER_SECONDS)
+            asked_at = time.time()
             ends = self._consumer.end_offsets(list(self._partitions), _ANSWER_SECONDS * 1000)
         except (errors.RetriableError, KeyError):  # KeyError: a partition has no leader.
             if self._readiness.obstacle != _NO_ANSWER:
@@ -251,9 +281,13 @@ class Session:
             if self._readiness.obstacle == _NO_ANSWER:
                 log.info("the brokers answer again")
             self._report_backlogs(ends)
+            for tp, held in self._partitions.items():
+                held.looked(asked_at, ends[tp])
+            if self._inboxes:
+                self._inboxes.purge()
             waits = (held.waiting_for for held in self._partitions.values())
             self._readiness.obstacle = next(filter(None, waits), None)
-        self._consumer.resume(*self._partitions)
+        self._consumer.resume(*self._partitions.keys() - self._ahead)
         self._health.spread.set(self._spread.look(self._partitions))
         self._last_report = time.monotonic()
 
@@ -266,4 +300,6 @@ class Session:
             end = max(self._consumer.highwater(tp) or 0, readable_ends[tp])
             backlogs[tp] = Backlog(max(end - held.offset, 0), end - readable_ends[tp], tp in moved)
         self._health.looked(backlogs)
-        self._metrics.lagging(dict(enumerate(each.unread for each in backlogs.values())))
+        lags = [each.unread for each in backlogs.values()]
+        lags += [self._inboxes.waiting()] if self._inboxes else []
+        self._metrics.lagging(dict(enumerate(lags)))

@@ -48,7 +48,7 @@ class Spread:
             TopicPartition(name, number)
             for name, topic in layout.inputs.items()
             for number in range(topic.partitions)
-            if topic.partitions > 1
+            if topic.partitions > 1 and not config.repartition
         ]
         self._samples: SimpleQueue[list[Any]] = SimpleQueue()
         self._sampler: threading.Thread | None = None
@@ -110,7 +110,7 @@ class Spread:
         for record in records:
             decoder = self._config.inputs[record.topic].reading.decoder
             try:
-                samples = decoder.decode(record.key, record.value, record.timestamp)
+                samples = decoder.decode(record.key, record.value, record.timestamp, record.headers)
             except Rejection:
                 continue  # Its owner will say so.
             except RegistryUnavailable:

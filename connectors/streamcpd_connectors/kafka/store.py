@@ -19,7 +19,7 @@ T = TypeVar("T")
 _PART = b"part/"
 _MAX_PART_BYTES = 450_000  # Leaves the first record room to name 10,000 parts, by default.
 # A first byte above the version and below this is a later format's. Any other is damage.
-_VERSIONS_END = 32
+VERSIONS_END = 32
 _envelope = msgspec.msgpack.Decoder(tuple[list[bytes], bytes])
 
 
@@ -35,8 +35,7 @@ class Store:
     """
 
     def __init__(self, records: dict[bytes, bytes], max_bytes: int | None = None) -> None:
-        # The other half is for the key, the names of the parts and Kafka's own framing.
-        self._part_bytes = min(max_bytes // 2, _MAX_PART_BYTES) if max_bytes else _MAX_PART_BYTES
+        self._part_bytes = part_bytes(max_bytes)
         self._writes: list[Write] = []
         self._compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
         self._decompressor = zstandard.ZstdDecompressor()
@@ -93,7 +92,7 @@ class Store:
     def _open(self, key: bytes, value: bytes) -> list[bytes]:
         """Keep the record's piece of its value, and return the keys of the further parts."""
         version = value[0] if value else 0
-        if VERSION < version < _VERSIONS_END:
+        if VERSION < version < VERSIONS_END:
             raise _foreign(key)
         if not 1 <= version <= VERSION:
             return []
@@ -102,6 +101,11 @@ class Store:
         except msgspec.DecodeError:
             return []
         return parts
+
+
+def part_bytes(max_bytes: int | None) -> int:
+    """The other half of a topic's limit is for the key, the names of parts and Kafka's framing."""
+    return min(max_bytes // 2, _MAX_PART_BYTES) if max_bytes else _MAX_PART_BYTES
 
 
 def _seal(parts: list[bytes], piece: bytes) -> bytes:

@@ -16,6 +16,13 @@ CHANGELOG_CONFIGS = {
     "segment.ms": "3600000",
     "delete.retention.ms": "3600000",
 }
+# What has been read is deleted, a segment at a time. Retention is for when that is not allowed.
+REPARTITION_CONFIGS = {
+    "cleanup.policy": "delete",
+    "retention.ms": str(7 * 86_400_000),
+    "segment.bytes": str(64 << 20),
+    "segment.ms": "3600000",
+}
 # A managed broker may refuse the others, which only make things quicker.
 _NEEDED_CONFIGS = frozenset({"cleanup.policy"})
 _REFUSED_CONFIGS = (
@@ -111,11 +118,17 @@ def prepare_topics(admin: KafkaAdminClient, config: KafkaConfig, need_all: bool)
             _Wanted(own.changelog_topic, source.partitions, replicas, CHANGELOG_CONFIGS),
         ):
             wanted[topic.name] = topic  # One that inputs share follows the safest of them.
+        if config.repartition:
+            inbox = _Wanted(own.repartition_topic, source.partitions, replicas, REPARTITION_CONFIGS)
+            wanted[inbox.name] = inbox
     outputs = _create_missing(admin, list(wanted.values()), config.addresses[0])
     _read_settings(admin, outputs)
     for name, source in inputs.items():
         changelog = config.inputs[name].changelog_topic
         _check_changelog(changelog, outputs[changelog], name, source)
+        if config.repartition:
+            inboxes = config.inputs[name].repartition_topic
+            _check_inboxes(inboxes, outputs[inboxes], name, source)
     warnings = [f"{MissingInput(name)}; the others are still watched" for name in missing]
     for name, found in outputs.items():
         warnings += _weaknesses(wanted[name], found)
@@ -200,6 +213,16 @@ def _check_changelog(name: str, changelog: Topic, input_name: str, source: Topic
         raise ValueError(
             f"the changelog {name} would lose state to retention: set its cleanup.policy to compact"
         )
+
+
+def _check_inboxes(name: str, inboxes: Topic, input_name: str, source: Topic) -> None:
+    if inboxes.partitions < source.partitions:
+        raise ValueError(
+            f"the topic {name} has {inboxes.partitions} partition(s) and {input_name} has "
+            f"{source.partitions}. Add partitions to it"
+        )
+    if inboxes.compacted:
+        raise ValueError(f"the topic {name} would lose points: set its cleanup.policy to delete")
 
 
 def _weaknesses(wanted: _Wanted, found: Topic) -> list[str]:

@@ -65,7 +65,9 @@ class _PartitionRecords(Fetcher.PartitionRecords):
     def __init__(self, fetch_offset: int, tp: Any, records: Any, *more: Any, **named: Any) -> None:
         def next_batch() -> Any:
             batch = records.next_batch()
-            return _Whole(batch) if batch is not None and batch.magic == 2 else batch
+            if batch is None or batch.magic < 2 or batch.is_control_batch:
+                return batch
+            return _Whole(batch)
 
         super().__init__(fetch_offset, tp, SimpleNamespace(next_batch=next_batch), *more, **named)
         self.filled_a_poll = False

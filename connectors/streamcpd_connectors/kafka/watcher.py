@@ -21,6 +21,7 @@ from streamcpd_connectors.records.sample import Time
 
 _SWEEPS_PER_EXPIRY = 8
 
+Origin = tuple[int, int, int]  # A record's time stamp, partition and offset.
 Refuse = Callable[[Rows, int, Rejection], None]
 
 
@@ -71,9 +72,9 @@ class Watcher:
         return True
 
     def take(
-        self, key: str, time: Time, point: Any, texts: Collection[str], origin: tuple[int, int, int]
+        self, key: str, time: Time, point: Any, texts: Collection[str], origin: Origin
     ) -> None:
-        """May raise a Rejection. ``origin`` is its record's stamp, partition and offset."""
+        """May raise a Rejection."""
         gate, now = self.gate, self.clock.now
         try:
             point = gate.check(key, point, texts, now)

@@ -39,7 +39,7 @@ _REMEDIES = {
     errors.GroupAuthorizationFailedError: "allow this client to read as the group {config.group}",
     errors.AuthorizationError: (
         "allow this client to read {config.topic} and {config.changelog_topic}, and to write "
-        "{config.events_topic}, {config.changelog_topic} and {config.dead_letter_topic}"
+        "{config.events_topic}, {config.changelog_topic} and {config.dead_letter_topic}{more}"
     ),
     errors.FencedInstanceIdError: (
         "another worker has the --instance-id {config.instance_id}: give each its own"
@@ -123,10 +123,13 @@ class Worker:
     def _raise_if_permanent(self, error: errors.KafkaError) -> None:
         config = self._config
         prefixes = " and ".join(f"{config.group}-{topic}-" for topic in config.inputs)
+        more = f"; also to read and write {config.repartition_topic}" if config.repartition else ""
         for cause in (error, *error.args, self._client_log.behind(error)):
             for kind, remedy in _REMEDIES.items():
                 if isinstance(cause, kind):
-                    advice = remedy.format(config=config, login=self._login, id_prefixes=prefixes)
+                    advice = remedy.format(
+                        config=config, login=self._login, id_prefixes=prefixes, more=more
+                    )
                     raise ValueError(
                         without_secrets(f"Kafka refused ({cause}): {advice}")
                     ) from None

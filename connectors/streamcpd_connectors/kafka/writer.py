@@ -1,6 +1,8 @@
 """Publishes messages together with the input offsets that they account for."""
 
 from collections.abc import Sequence
+from itertools import compress
+from operator import not_
 from typing import Any
 
 from kafka import ConsumerGroupMetadata, KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
@@ -67,9 +69,10 @@ class Writer:
 
         def write() -> None:
             consumer.commit(before)  # Changes nothing, but fails if this worker was replaced.
-            # Only the changelog's messages name their partition.
-            self._send([message for message in messages if message.partition is None])
-            self._send([message for message in messages if message.partition is not None])
+            # Only the changelog's messages have both a key and a partition.
+            is_state = [bool(each.key) and each.partition is not None for each in messages]
+            self._send(list(compress(messages, map(not_, is_state))))
+            self._send(list(compress(messages, is_state)))
             consumer.commit(after)
 
         within(CALL_SECONDS, "a commit", write)
