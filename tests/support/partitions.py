@@ -2,12 +2,14 @@
 
 import json
 import math
+import time
 from collections import namedtuple
 from dataclasses import fields
 
 from kafka import OffsetAndMetadata
 
 from streamcpd_connectors.kafka.config import KafkaConfig
+from streamcpd_connectors.kafka.repartition.partition import InboxFacts
 from streamcpd_connectors.kafka.restore import OFFSET_MARK, Input, restore_partition
 from streamcpd_connectors.records.settings import RecordSettings
 
@@ -31,7 +33,8 @@ def records(pairs, first_offset=0):
 class Committed:
     """What a partition has committed, with the changelog fully compacted."""
 
-    def __init__(self, config, changelog=(), offset=None):
+    def __init__(self, config, changelog=(), offset=None, number=0):
+        self.number = number
         self.config, self.changelog, self.offset = config, dict(changelog), offset
         self.messages = []
         self.changelog_bytes = 0
@@ -40,7 +43,9 @@ class Committed:
         """``source`` overrides what the cluster would say of the input."""
         position = None if self.offset is None else OffsetAndMetadata(self.offset, OFFSET_MARK, -1)
         source = Input(**{"committed": position} | source)
-        return restore_partition(0, self.config, dict(self.changelog), source, max_bytes)[0]
+        return restore_partition(self.number, self.config, dict(self.changelog), source, max_bytes)[
+            0
+        ]
 
     def commit(self, partition, steps=None, writes=None, urgent_bytes=math.inf):
         """A crash may cut it short after some ``steps``, as between two transactions.
@@ -70,3 +75,50 @@ class Committed:
 
     def on(self, topic):
         return [message for message in self.messages if message.topic == topic]
+
+
+class Repartitioned:
+    """Several partitions, with their inputs and inboxes as lists. Nothing is ever deleted."""
+
+    def __init__(self, config, inputs):
+        self.config, self.inputs = config, inputs
+        self.inboxes = [[] for _ in inputs]
+        self.kept = [Committed(config, number=number) for number in range(len(inputs))]
+        self.partitions = [None] * len(inputs)
+        for number in range(len(inputs)):
+            self.restore(number)
+
+    def restore(self, number, max_bytes=None):
+        facts = InboxFacts(len(self.inputs), max_bytes=max_bytes)
+        self.partitions[number] = self.kept[number].restore(inbox=facts)
+
+    def read(self, number, count):
+        partition = self.partitions[number]
+        asked_at = time.time()
+        if batch := self.inputs[number][partition.offset :][:count]:
+            partition.read(batch)
+        partition.looked(asked_at, len(self.inputs[number]))
+
+    def receive(self, number, count=None):
+        partition = self.partitions[number]
+        partition.receive(self.inboxes[number][partition.inbox.next_offset :][:count])
+
+    def commit(self, number, **cut):
+        kept = self.kept[number]
+        before = len(kept.messages)
+        output = kept.commit(self.partitions[number], **cut)
+        for message in kept.messages[before:]:
+            if message.topic == self.config.repartition_topic:
+                inbox = self.inboxes[message.partition]
+                inbox.append(Record("", message.partition, len(inbox), 0, None, message.value))
+        return output
+
+    def finish(self):
+        for _ in range(3):
+            for number, records in enumerate(self.inputs):
+                self.read(number, len(records))
+                self.receive(number)
+                self.commit(number)
+
+    def on(self, topic):
+        return [message for kept in self.kept for message in kept.on(topic)]

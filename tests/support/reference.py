@@ -9,6 +9,7 @@ import jsonschema
 import numpy as np
 
 from streamcpd import Monitor
+from streamcpd._internals import key_of_fields
 
 SCHEMA = json.loads(files("streamcpd_connectors.kafka").joinpath("event.schema.json").read_text())
 _validator = jsonschema.Draft202012Validator(SCHEMA)
@@ -42,11 +43,11 @@ def in_time_order(records):
         yield datetime.datetime.fromtimestamp(content.pop("at"), datetime.UTC), content, record
 
 
-def merged_events(records, key="host", **settings):
-    """The events of series that are named by a field, whichever partitions they are on."""
+def merged_events(records, key=("host",), **settings):
+    """The events of series that are named by fields, whichever partitions they are on."""
     monitors, events = defaultdict(lambda: Monitor(**settings)), []
     for time, content, record in in_time_order(records):
-        name = content.pop(key)
+        name = key_of_fields({field: content.pop(field) for field in key})
         for event in monitors[name].update(content, time):
             origin = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
             events.append({"schema": 1, "key": name, **origin, **event.to_dict()})

@@ -28,6 +28,7 @@ KAFKA_FLAGS = {
     "topic": Flag(list[str], "NAME,...", "required", "Topics to watch."),
     "from": Flag(str, "earliest|latest", "earliest", "Where a new group starts."),
     "events_topic": Flag(str, "NAME", "TOPIC-changes", "Where events go."),
+    "incidents_topic": Flag(str, "NAME", "TOPIC-incidents", "Where notices of incidents go."),
     "group": Flag(str, "NAME", "streamcpd", "Workers in one group share the partitions."),
     "changelog_topic": Flag(str, "NAME", "GROUP-TOPIC-changelog", "Where state is kept."),
     "dead_letter_topic": Flag(str, "NAME", "GROUP-TOPIC-dead-letter", "Where bad records go."),

@@ -36,17 +36,24 @@ T = TypeVar("T")
 
 
 class Tracking(msgspec.Struct):
-    """Incidents are tracked with these settings, from the position ``since``."""
+    """Incidents are tracked from the position ``since``. ``generation`` names their saved units.
+
+    ``watches`` has each watch's name and key patterns, since a watch is a label too.
+    """
 
     settings: dict[str, Any]
+    watches: list[tuple[str, list[str]]]
     since: int
+    generation: str
+
+    def is_like(self, other: "Tracking") -> bool:
+        return (self.settings, self.watches) == (other.settings, other.watches)
 
 
 class Header(msgspec.Struct):
     """``settings`` say how records become series. Format 1 has the monitors' there too.
 
-    ``routing`` says how points are repartitioned, if they are. ``run`` is new whenever the
-    partition starts afresh, after which its input's offsets may come again.
+    ``run`` is new whenever the partition starts afresh, after which its offsets may come again.
     """
 
     group: str
@@ -55,7 +62,7 @@ class Header(msgspec.Struct):
     topic_id: str = ""
     tunings: list[Tuning] = []
     tracking: Tracking | None = None
-    routing: str = ""
+    repartitioned: bool = False
     run: str = ""
 
 
@@ -111,6 +118,10 @@ class Changelog:
     @property
     def tuning(self) -> Tuning:
         return self._tunings[-1]
+
+    @property
+    def reached(self) -> Reached:
+        return Reached(self.end, self.standing.offset, self.standing.inbox_offset)
 
     def load(self, name: bytes, kind: type[T], outcome: str) -> T | None:
         """``outcome`` tells the user what follows if the record is damaged."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from streamcpd import Monitor
+from streamcpd._internals import IncidentSettings, labels_of
 from streamcpd_connectors.durations import expiry_ms
 from streamcpd_connectors.kafka.client_table import read_client_table
 from streamcpd_connectors.kafka.memory import Budget
@@ -21,8 +22,8 @@ _STATIC_SESSION_SECONDS = 45  # Long enough for a worker to be restarted.
 _ADDRESS = re.compile(r"([\w.-]+|\[[0-9A-Fa-f:.]+\])(?::(\d{1,5}))?", re.ASCII)
 _TOPIC_NAME = re.compile(r"(?!\.\.?$)[\w.-]{1,249}", re.ASCII)
 _NAME_RULE = "use up to 249 letters, digits, dots, hyphens and underscores"
-_TOPICS = ("topic", "events_topic", "changelog_topic", "dead_letter_topic")
-_SHAREABLE_TOPICS = ("events_topic", "dead_letter_topic")
+_TOPICS = ("topic", "events_topic", "incidents_topic", "changelog_topic", "dead_letter_topic")
+_SHAREABLE_TOPICS = ("events_topic", "incidents_topic", "dead_letter_topic")
 _CHOICES = {
     "guarantee": ("exactly-once", "at-least-once"),
     "security_protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
@@ -47,7 +48,7 @@ _RANGES = {
 
 @dataclass
 class KafkaConfig:
-    """Each field is the flag of the same name, but for ``monitor`` and the last four.
+    """Each field is the flag of the same name, but for ``monitor`` and the last five.
 
     ``topic`` may name several, with commas between. ``inputs`` has a config for each alone.
     """
@@ -56,6 +57,7 @@ class KafkaConfig:
     brokers: str = ""
     topic: str = ""
     events_topic: str = ""
+    incidents_topic: str = ""
     group: str = "streamcpd"
     changelog_topic: str = ""
     dead_letter_topic: str = ""
@@ -85,6 +87,7 @@ class KafkaConfig:
     log_level: str = ""
     start_from: str = "earliest"  # --from
     kafka: dict[str, Any] = field(default_factory=dict, repr=False)  # The [kafka] table.
+    incidents: dict[str, Any] | None = None  # Those of Fleet's own arguments that were given.
     named_watches: Sequence[Watch] = ()
     records: RecordSettings = field(default_factory=RecordSettings)
 
@@ -93,6 +96,7 @@ class KafkaConfig:
             if not getattr(self, name).strip():
                 raise ValueError(f"{_flag(name)} is needed (or STREAMCPD_{name.upper()})")
         self._check_values()
+        self._grouping = IncidentSettings.checked(**self.incidents or {})
         self.inputs = self._split_by_topic()
         self.budget = Budget(self.max_memory)
         for each in self.inputs.values():
@@ -121,13 +125,16 @@ class KafkaConfig:
         return self.records.meaning()
 
     @property
-    def routing(self) -> str:
-        """What points are repartitioned by, or nothing."""
-        return "series" if self.repartition else ""
+    def key_label(self) -> str:
+        """The label that a plain key counts as: the field that it came from, if that is known."""
+        return self.records.key[0] if len(self.records.key) == 1 else "key"
 
     def group_of(self, key: str) -> str | None:
-        """What must meet the series on one partition, if other series must."""
-        return None
+        """The name of the series that must be on one partition with this one, if any must."""
+        if self._grouping.group_by is None and self._grouping.peers is None:
+            return None
+        labels = labels_of(key, self.watches.of_key(key).name, self.key_label)
+        return self._grouping.unit_of(labels)
 
     def _check_values(self) -> None:
         for name, choices in _CHOICES.items():
@@ -141,6 +148,8 @@ class KafkaConfig:
         for name, (low, high) in _RANGES.items():
             if (value := getattr(self, name)) is not None and not low <= value <= high:
                 raise ValueError(f"{_flag(name)} must be from {low} to {high:,}, not {value}")
+        if self.incidents_topic and self.incidents is None:
+            raise ValueError("--incidents-topic needs --incidents")
         if self.instance_id and not _TOPIC_NAME.fullmatch(self.instance_id):
             raise ValueError(f"--instance-id {self.instance_id!r}: {_NAME_RULE}")
 
@@ -165,13 +174,15 @@ class KafkaConfig:
     def _name_topics(self) -> None:
         stem = re.sub(r"[^\w.-]", "_", f"{self.group}-{self.topic}", flags=re.ASCII)
         self.events_topic = self.events_topic or f"{self.topic}-changes"
+        if self.incidents is not None:
+            self.incidents_topic = self.incidents_topic or f"{self.topic}-incidents"
         self.changelog_topic = self.changelog_topic or f"{stem}-changelog"
         self.dead_letter_topic = self.dead_letter_topic or f"{stem}-dead-letter"
         self.repartition_topic = f"{stem}-repartition"
         if self.repartition and not _TOPIC_NAME.fullmatch(self.repartition_topic):
             raise ValueError(f"{self.repartition_topic!r} is too long a name: shorten --group")
         for name in _TOPICS:
-            if not _TOPIC_NAME.fullmatch(topic := getattr(self, name)):
+            if (topic := getattr(self, name)) and not _TOPIC_NAME.fullmatch(topic):
                 raise ValueError(f"{_flag(name)} {topic!r} is not a topic name: {_NAME_RULE}")
         _check_distinct([self])
 
@@ -183,7 +194,8 @@ def _check_distinct(configs: Iterable[KafkaConfig]) -> None:
             topic = getattr(config, name)
             if topic in used_by and not (used_by[topic] == name and name in _SHAREABLE_TOPICS):
                 raise ValueError(f"{_flag(used_by[topic])} and {_flag(name)} must differ: {topic}")
-            used_by[topic] = name
+            if topic:
+                used_by[topic] = name
 
 
 def _names(text: str) -> list[str]:

@@ -107,9 +107,6 @@ class Gate:
         else:
             self._faults.add("monitor_failed", f"{named(key)} starts afresh: {cause}")
 
-    def has_failed(self, key: str) -> bool:
-        return key in self._quirks and self._quirks[key].failures > 0
-
     def aside(self, key: str) -> Rejection:
         return Rejection("set_aside", f"{named(key)} is set aside: its monitor failed twice")
 
@@ -239,7 +236,7 @@ class Gate:
 
     def _size(self, key: str, features: int) -> int:
         settings = self._tuning.spelt_for(key)
-        return series_bytes(settings, features, self._numeric, False)
+        return series_bytes(settings, features, self._numeric, self._config.incidents is not None)
 
     def _require_room(self, key: str, features: int) -> None:
         more = self._size(key, features) - self._sizes.get(key, 0)

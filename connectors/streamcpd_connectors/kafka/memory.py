@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from streamcpd._internals import FEATURE_BYTES
+
 # What a worker takes with no series: the interpreter, the compiled detector and the clients.
 _WORKER_BYTES = 250_000_000
 # The rest is for records on their way, snapshots being written, and the changelog in a restore.
@@ -17,7 +19,6 @@ _LEAST_BYTES = 300_000_000
 _SERIES_BYTES = 16_000
 _FEATURE_BYTES = 2_000
 _FEATURE_BYTES_A_POINT = 36  # Of the window.
-_INCIDENT_BYTES_A_FEATURE = 16_000
 _OBJECT_BYTES = 1_000  # A guess at a set, a text or a graph.
 
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) *(?:([kmgt])(i?))?b?", re.IGNORECASE)
@@ -57,7 +58,7 @@ def series_bytes(settings: Mapping[str, Any], features: int, numeric: bool, inci
     window = settings["window"]
     feature = _FEATURE_BYTES + _FEATURE_BYTES_A_POINT * window
     if incidents:
-        feature += _INCIDENT_BYTES_A_FEATURE
+        feature += 2 * FEATURE_BYTES  # Its table doubles when it is full.
     size = _SERIES_BYTES + features * feature
     if not numeric:  # It keeps the points themselves, and the distance of each pair.
         size += window * (_OBJECT_BYTES + 8 * window)

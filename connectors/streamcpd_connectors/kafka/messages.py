@@ -3,11 +3,12 @@
 import datetime
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import msgspec
 
-from streamcpd import ChangeEvent
+from streamcpd import ChangeEvent, Incident
 from streamcpd_connectors.records.rejection import Rejection
 
 EVENT_SCHEMA = 1  # Described by event.schema.json, beside this file.
@@ -67,6 +68,21 @@ def event_message(
     while len(value := msgspec.json.encode(body)) > MAX_MESSAGE_BYTES:
         body["features"] = body["features"][: len(body["features"]) // 2]
     return Message(events_topic, key.encode() or None, value)
+
+
+def notice_message(incidents_topic: str, notice: Incident) -> Message:
+    """If it is too large, the least surprising members are left out."""
+    body = with_dates(notice).to_dict()
+    while len(value := msgspec.json.encode(body)) > MAX_MESSAGE_BYTES:
+        body["members"] = body["members"][: len(body["members"]) // 2]
+    return Message(incidents_topic, notice.id.encode(), value)
+
+
+def with_dates(notice: Incident) -> Incident:
+    """In place of epoch seconds."""
+    members = tuple(replace(member, time=iso_time(member.time)) for member in notice.members)
+    times: Any = {name: iso_time(getattr(notice, name)) for name in ("time", "detected_time")}
+    return replace(notice, members=members, **times)
 
 
 def dead_letter(dead_letter_topic: str, record: Any, rejection: Rejection) -> Message:

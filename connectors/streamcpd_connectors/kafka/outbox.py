@@ -5,11 +5,17 @@ from typing import Any
 
 import msgspec
 
-from streamcpd import ChangeEvent
+from streamcpd import ChangeEvent, Incident
 from streamcpd_connectors.kafka.changelog import Changelog
 from streamcpd_connectors.kafka.config import KafkaConfig
 from streamcpd_connectors.kafka.journal import Reached
-from streamcpd_connectors.kafka.messages import Message, Record, dead_letter, event_message
+from streamcpd_connectors.kafka.messages import (
+    Message,
+    Record,
+    dead_letter,
+    event_message,
+    notice_message,
+)
 from streamcpd_connectors.kafka.output import STEP_BYTES, Output, Step, size_of
 from streamcpd_connectors.kafka.receipts import Receipt, SentEvent, span_of
 from streamcpd_connectors.kafka.rows import Rows
@@ -27,6 +33,7 @@ class Outbox:
         self.output = Output()
         self.last_changes: dict[str, LastChange] = {}
         self.muted = False
+        self.keeps_notices = True  # Without incidents there is no topic for them.
         self._number = number
         self._config = config
         self._store = changelog.store
@@ -43,6 +50,12 @@ class Outbox:
             message = event_message(config.events_topic, key, event, *origin, watch)
             self.output.events.append((key, event))
             self._outgoing.append((message, (key, event, position)))
+
+    def notice(self, notice: Incident) -> None:
+        name = f"{notice.status} {notice.id} {notice.detected_time}"
+        if not self._receipts.claim(name) and self.keeps_notices and not self.muted:
+            self.output.notices.append(notice)
+            self._outgoing.append((notice_message(self._config.incidents_topic, notice), name))
 
     def reject(self, record: Any, rejection: Rejection) -> None:
         self._letter(record, rejection, record.offset)

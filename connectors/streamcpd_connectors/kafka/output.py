@@ -3,9 +3,8 @@
 import time
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
 
-from streamcpd import ChangeEvent
+from streamcpd import ChangeEvent, Incident
 from streamcpd_connectors.kafka.messages import Message
 
 STEP_BYTES = 16_000  # Of messages under one receipt: a second's worth under a tight quota.
@@ -18,7 +17,7 @@ class Output:
     """``steps`` is filled in for the commit. It can stop after any step, and harm nothing."""
 
     events: list[tuple[str, ChangeEvent]] = field(default_factory=list)
-    notices: list[Any] = field(default_factory=list)
+    notices: list[Incident] = field(default_factory=list)
     rejected: Counter[str] = field(default_factory=Counter)
     last_rejection: str = ""
     left_out: Counter[str] = field(default_factory=Counter)

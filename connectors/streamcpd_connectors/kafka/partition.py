@@ -75,7 +75,8 @@ class Partition:
         self._watcher.refuse = self._letters.reject_row
         self._intake = Intake(number, config, changelog, self._watcher, self._outbox)
         self.monitors = self._watcher.monitors.by_key
-        self.restarted = self._watcher.monitors.restarted
+        self.restarted = self._watcher.restarted
+        self.incidents = self._watcher.monitors.incidents
         self.newcomers = list(self.monitors)  # Series that have yet to be looked for elsewhere.
 
     @property
@@ -141,9 +142,10 @@ class Partition:
         if watcher.has_news or self._intake.has_news or standing != changelog.standing:
             with self._intake.saving(watcher.position + 1):
                 watcher.write_entry(standing)
-        changelog.save_series(watcher.monitors.save, changed, urgent_bytes)
+        watcher.monitors.save_due(list(changed), urgent_bytes)
         outbox.queue_writes()
-        output.faults, output.warnings = changelog.faults.take()
+        output.faults, warnings = changelog.faults.take()
+        output.warnings += warnings
         outbox.output = Output()
         return output
 

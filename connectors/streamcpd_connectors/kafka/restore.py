@@ -91,11 +91,11 @@ def restore_partition(
     try:
         changelog = Changelog(Store(records, max_bytes), Faults())
         wanted = Header(config.group, config.topic, config.reading_settings, source.topic_id)
-        wanted.routing = config.routing
+        wanted.repartitioned = config.repartition
         saved = changelog.load_header(wanted)
         if saved and (saved.group, saved.topic) != (wanted.group, wanted.topic):
             raise ValueError(f"it belongs to the group {saved.group} on the topic {saved.topic}")
-        if saved and saved.routing and not wanted.routing:
+        if saved and saved.repartitioned and not wanted.repartitioned:
             raise ValueError("its points were repartitioned, so this worker needs --repartition")
         if saved:
             start = _start_with_state(saved, wanted, changelog, source)

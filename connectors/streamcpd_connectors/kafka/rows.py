@@ -61,16 +61,19 @@ class Rows(msgspec.Struct, gc=False):
     def take(self, rows: Sequence[int]) -> "Rows":
         return Rows(*(picked(column, rows) for column in msgspec.structs.astuple(self)))
 
-    def by_series(self) -> Iterator[tuple[str, list[int], list[Any], list[Time]]]:
-        """Yield each series' key, its rows here, and its points and their times."""
+    def by_series(
+        self, positions: Sequence[int]
+    ) -> Iterator[tuple[str, list[int], list[Any], list[Time]]]:
+        """Yield each series' key, and its rows' positions, points and times."""
         codes = dict(zip(dict.fromkeys(self.keys), count()))
         coded = np.fromiter(map(codes.__getitem__, self.keys), np.int32, len(self))
         rows = np.argsort(coded, kind="stable").tolist()
         points = picked(self.points, rows)
         times = picked(self.times, rows)
+        positions = picked(positions, rows)
         start = 0
         for key, end in zip(codes, np.cumsum(np.bincount(coded)).tolist(), strict=True):
-            yield key, rows[start:end], points[start:end], times[start:end]
+            yield key, positions[start:end], points[start:end], times[start:end]
             start = end
 
     def pack(self) -> bytes:

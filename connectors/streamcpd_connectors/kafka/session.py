@@ -27,7 +27,7 @@ from streamcpd_connectors.kafka.clients import (
     within,
 )
 from streamcpd_connectors.kafka.health import Backlog
-from streamcpd_connectors.kafka.messages import iso_time
+from streamcpd_connectors.kafka.messages import iso_time, with_dates
 from streamcpd_connectors.kafka.output import Output
 from streamcpd_connectors.kafka.repartition.reader import InboxReader
 from streamcpd_connectors.kafka.spread import Spread
@@ -251,6 +251,8 @@ class Session:
         for key, event in output.events:
             self._metrics.changed(key, event, output.reported_at)
             log.info("%s: %s", key or "(no key)", replace(event, time=iso_time(event.time)))
+        for notice in output.notices:
+            log.info("%s", with_dates(notice))
         for reason, count in output.rejected.items():
             self._metrics.rejected(reason, count)
         self._metrics.observed(output.observations)

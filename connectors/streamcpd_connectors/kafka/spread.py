@@ -91,7 +91,7 @@ class Spread:
                 self._group_homes.clear()
             home = self._group_homes.setdefault((topic, group), number)
             if home != number:
-                self._warn(f"the group {group}", found_on, home)
+                self._warn(f"the group {group.replace('{}', 'of all series')}", found_on, home)
 
     def _warn(self, what: str, found_on: TopicPartition, other: int) -> None:
         """Once for each topic: what holds for one of its series holds for most."""

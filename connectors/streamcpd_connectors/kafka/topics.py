@@ -118,6 +118,8 @@ def prepare_topics(admin: KafkaAdminClient, config: KafkaConfig, need_all: bool)
             _Wanted(own.changelog_topic, source.partitions, replicas, CHANGELOG_CONFIGS),
         ):
             wanted[topic.name] = topic  # One that inputs share follows the safest of them.
+        if own.incidents_topic:
+            wanted[own.incidents_topic] = _Wanted(own.incidents_topic, source.partitions, replicas)
         if config.repartition:
             inbox = _Wanted(own.repartition_topic, source.partitions, replicas, REPARTITION_CONFIGS)
             wanted[inbox.name] = inbox

@@ -15,6 +15,7 @@ from streamcpd_connectors.kafka.journal import Entry, Standing
 from streamcpd_connectors.kafka.messages import iso_time
 from streamcpd_connectors.kafka.monitors import Mishaps, Monitors
 from streamcpd_connectors.kafka.outbox import Outbox
+from streamcpd_connectors.kafka.revival import Revival
 from streamcpd_connectors.kafka.rows import Rows
 from streamcpd_connectors.records.rejection import Rejection
 from streamcpd_connectors.records.sample import Time
@@ -32,7 +33,7 @@ class Watcher:
         self, number: int, config: KafkaConfig, changelog: Changelog, outbox: Outbox
     ) -> None:
         self.gate = Gate(number, config, changelog.tuning, changelog.faults)
-        self.monitors = Monitors(number, config, changelog, self.gate, outbox)
+        self.monitors = Monitors(config, changelog, self.gate, outbox)
         self.clock = msgspec.structs.replace(changelog.standing.clock)
         self.position = changelog.end + 1  # Of the next row.
         self.refuse: Refuse = outbox.reject_row
@@ -47,9 +48,12 @@ class Watcher:
         self._waiting = Rows()  # Those that no monitor has seen yet.
         self._journal = Rows()
         self._ended: list[tuple[int, str]] = []
-        for key in self.monitors.restore():
-            if key in self.monitors.restarted or not self.gate.has_failed(key):
-                self.gate.forget(key)
+        revival = Revival(config, changelog, self.gate, outbox, self.monitors)
+        revival.run(number)
+        self.restarted = revival.restarted
+        for key in revival.lost:
+            self.forget(key)
+        for key in revival.failed:
             self._end(key)
 
     @property

@@ -133,7 +133,7 @@ def test_every_setting_has_a_flag_that_shows_its_real_default():
     defaults = {field.name: field.default for field in dataclasses.fields(KafkaConfig)}
     defaults["from"] = defaults.pop("start_from")
     defaults["session_timeout"] = config().session_seconds
-    assert set(defaults) == {"monitor", "named_watches", "records", *KAFKA_SETTINGS}
+    assert set(defaults) == {"monitor", "incidents", "named_watches", "records", *KAFKA_SETTINGS}
     for name, flag in KAFKA_FLAGS.items():
         assert defaults[name] in ("", None, False) or flag.default == str(defaults[name])
 
