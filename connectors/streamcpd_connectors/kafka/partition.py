@@ -130,7 +130,7 @@ class Partition:
         """Hand over all that must be committed along with ``offset``.
 
         Series that changed are saved at once, up to ``urgent_bytes``, so that no later release
-        has to find their events again in the journal.
+        has to find their events again in the journal. Those that are gone are deleted at once.
         """
         self.watch()
         outbox, changelog, watcher = self._outbox, self._changelog, self._watcher
@@ -139,10 +139,11 @@ class Partition:
         changed = dict.fromkeys(key for key, _ in output.events)
         for key in changed.keys() - self.monitors.keys():
             outbox.last_changes.pop(key, None)
+        gone = watcher.gate.changed.difference(watcher.gate.shapes)
         if watcher.has_news or self._intake.has_news or standing != changelog.standing:
             with self._intake.saving(watcher.position + 1):
                 watcher.write_entry(standing)
-        watcher.monitors.save_due(list(changed), urgent_bytes)
+        watcher.monitors.save_due([*gone, *changed], urgent_bytes)
         outbox.queue_writes()
         output.faults, warnings = changelog.faults.take()
         output.warnings += warnings

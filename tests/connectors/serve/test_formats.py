@@ -182,5 +182,6 @@ def test_a_series_on_two_partitions_gets_one_warning_with_the_remedy(new_pipelin
         pipeline.send(((None, f"m,host={h} v=1".encode()) for h in HOSTS), partition=partition)
     service = pipeline.serve("--format", "influx")
     pipeline.drain(service)
+    service.wait_for_log("is on several")
     assert service.log.count("is on several partitions") == 1
     assert "routing_tag" in service.log

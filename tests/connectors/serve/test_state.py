@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from kafka import OffsetAndMetadata, TopicPartition
 
+from streamcpd_connectors.kafka.store import VERSION
 from streamcpd_connectors.kafka.topics import CHANGELOG_CONFIGS
 from support.reference import assert_exactly_once, steps
 from support.waiting import wait_for
@@ -134,7 +135,7 @@ def test_a_changelog_of_format_1_is_taken_over_and_then_closed_to_its_release(pi
     service = pipeline.run_once("--changelog-topic", "format-1")
     assert "restored 3 series" in service.log and "WARNING" not in service.log
     headers = [record for record in pipeline.read("format-1") if record.key == b"header"]
-    assert [record.value[0] for record in headers] == [1, 2]  # It stops at any format but 1.
+    assert [record.value[0] for record in headers] == [1, VERSION]  # It stops at any format but 1.
     pipeline.send(("number", 50 + value) for value in steps(30))
     pipeline.run_once("--changelog-topic", "format-1")
     assert [event["index"] for event in pipeline.events()] == [sample["seen"]["number"]]
