@@ -22,7 +22,9 @@ def system(turns, hosts=3, metrics=3, seed=0, every=100):
         values = noise.normal(50, 1, (hosts, metrics))
         down, since = divmod(turn - QUIET_TURNS, every)
         if down >= 0 and since < 20:
-            values[down % hosts] += 40 * (1 + down // hosts)  # Ever worse, or it would be usual.
+            values[down % hosts] += 40 * 2 ** (
+                down // hosts % 40
+            )  # Ever worse, or it would be usual.
         yield [
             {
                 "host": f"h{host}",

@@ -6,14 +6,15 @@ import signal
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaError
 
 from streamcpd_connectors.kafka.topics import CHANGELOG_CONFIGS
 from streamcpd_connectors.kafka.workarounds import open_client
-from support.reference import library_events, published
+from support.hosts import BY_FIELDS, fleet_notices, published_notices
+from support.reference import library_events, merged_events, published
 from support.waiting import wait_for
 
 WORKERS = 3
@@ -158,11 +159,34 @@ class Soak:
 
 def tally(pipeline):
     """Compare the committed events with the library's, field by field."""
+    due = library_events(pipeline.read(pipeline.topic))
+    return _compared(due, published(pipeline.read(pipeline.events_topic)))
 
-    def counted(events):
-        return Counter(json.dumps(event, sort_keys=True) for event in events)
 
-    due = counted(library_events(pipeline.read(pipeline.topic)))
-    found = counted(published(pipeline.read(pipeline.events_topic)))
+def tally_unkeyed(pipeline):
+    """The same for ``unkeyed_traffic``: of its changes, and of the notices of its incidents."""
+    records = pipeline.read(pipeline.topic)
+    changes = merged_events(records, BY_FIELDS["key"], period="auto")
+    due = fleet_notices(records)
+    found = published_notices(pipeline.read(f"{pipeline.topic}-incidents"))
+    return (
+        _compared(changes, published(pipeline.read(pipeline.events_topic))),
+        _compared(chain(*due.values()), chain(*found.values())),
+    )
+
+
+def wait_until_watched(pipeline, workers):
+    """Until all input has been forwarded, and the inboxes have let every point go."""
+    pipeline.drain(workers[0])
+    for _ in range(3):  # A worker tells its lag once a second.
+        time.sleep(1.5)
+        wait_for(
+            lambda: not any(each.metric("streamcpd_consumer_lag_records") for each in workers),
+            "the inboxes to empty",
+        )
+
+
+def _compared(due, found):
+    due, found = (Counter(json.dumps(x, sort_keys=True) for x in each) for each in (due, found))
     repeated = sum(count - 1 for count in found.values())
     return Tally(due.total(), (due - found).total(), repeated, len(found.keys() - due.keys()))

@@ -1,10 +1,12 @@
 """A steady flow of records with changes in it, for faults to land in."""
 
 import json
+import random
 import threading
 from contextlib import contextmanager
-from itertools import cycle
+from itertools import count, cycle
 
+from support.hosts import system
 from support.reference import steps
 
 STEP_EVERY = {f"series-{n}": 60 + n for n in range(12)}  # In points.
@@ -25,6 +27,36 @@ def traffic(pipeline, pause=0.04):
             if done.wait(pause):
                 return
 
+    with _running(produce, done, producer):
+        yield
+
+
+@contextmanager
+def unkeyed_traffic(pipeline, pause=0.04):
+    """Four hosts of three metrics, each record on any partition. An outage begins every 60 turns.
+
+    Like a collector, it sends a turn only once the brokers have the last one.
+    """
+    producer, done = pipeline.new_producer(delivery_timeout_ms=600_000), threading.Event()
+    choose = random.Random(0).choice
+
+    def produce():
+        for turn in system(count(), hosts=4, every=60):
+            for point in turn:
+                value = json.dumps(point).encode()
+                producer.send(
+                    pipeline.topic, value, partition=choose(pipeline.partitions).partition
+                )
+            producer.flush()
+            if done.wait(pause):
+                return
+
+    with _running(produce, done, producer):
+        yield
+
+
+@contextmanager
+def _running(produce, done, producer):
     thread = threading.Thread(target=produce)
     thread.start()
     try:

@@ -148,6 +148,7 @@ def _source(settings: Mapping[str, Any], watches: Any, *parts: Any) -> Any:
     given = _among(settings, KAFKA_SETTINGS)
     given["topic"] = ",".join(given.get("topic", ()))
     given["records"] = record_settings(settings)
+    given["incidents"] = fleet_arguments(settings)
     if "from" in given:
         given["start_from"] = given.pop("from")
     return Worker(KafkaConfig(monitor, named_watches=watches.named, **given), *parts)

@@ -85,18 +85,17 @@ def test_wide_series_stop_at_the_budget_and_leave_room_for_narrow_ones(pipeline)
     assert found(pipeline) == [("bystander", 60), ("bystander", 120)]
 
 
-@pytest.mark.parametrize("pieces", [1, 300])
-def test_a_batch_that_unpacks_to_900_mb_costs_only_its_large_records(pipeline, pieces):
+def test_a_batch_that_unpacks_to_900_mb_costs_only_its_large_records(pipeline):
     service = capped(pipeline.serve(), 300_000_000)
     sizes = {"batch_size": 2**30, "max_request_size": 2**30, "linger_ms": 60_000}
     bystander(pipeline, STEPPED[:30])
     with pipeline.new_producer(compression_type="zstd", **sizes) as producer:
-        huge = [("huge", bytes(900_000_000 // pieces))] * pieces
+        huge = [("huge", bytes(450_000_000))] + [("large", bytes(3_000_000))] * 150
         pipeline.send([("bystander", STEPPED[30]), *huge, ("bystander", STEPPED[31])], producer)
     bystander(pipeline, STEPPED[32:])
     pipeline.drain(service)
     assert found(pipeline) == [("bystander", 60)]
-    assert service.metric("streamcpd_rejected_records_total", reason="too_large") == pieces
+    assert service.metric("streamcpd_rejected_records_total", reason="too_large") == 151
     assert "trying again" not in service.log
 
 

@@ -1,0 +1,67 @@
+"""Incidents against Apache Kafka."""
+
+import json
+import random
+
+from support.hosts import FLAGS, fleet_notices, published_notices, system
+from support.soak import tally_unkeyed, wait_until_watched
+
+TURNS = list(system(range(300)))  # h0 is down from turn 150 to 170, and h1 from 250 to 270.
+
+
+def send(pipeline, turns, keyed=False):
+    for turn in turns:
+        for point in turn:
+            if keyed:
+                pipeline.producer.send(
+                    pipeline.topic, json.dumps(point).encode(), point["host"].encode()
+                )
+            else:
+                partition = random.Random(str(point)).choice(pipeline.partitions).partition
+                pipeline.producer.send(
+                    pipeline.topic, json.dumps(point).encode(), partition=partition
+                )
+    pipeline.producer.flush(60)
+
+
+def notices(pipeline, topic=None):
+    return published_notices(pipeline.read(topic or f"{pipeline.topic}-incidents"))
+
+
+def test_an_open_incident_moves_with_its_partition_and_is_told_once(new_pipeline):
+    pipeline = new_pipeline(partitions=3)
+    flags = "--repartition", *FLAGS, "--session-timeout", 3
+    send(pipeline, TURNS[:160])
+    first = pipeline.serve(*flags)
+    first.wait_for_log('Incident in {host="h0"} opened at 2023-')
+    first.kill()
+    workers = [pipeline.serve(*flags) for _ in range(2)]
+    for worker in workers:
+        worker.wait_until_ready()
+    send(pipeline, TURNS[160:])
+    wait_until_watched(pipeline, workers)
+    changes, incidents = tally_unkeyed(pipeline)
+    assert changes.due >= 6 and incidents.due >= 4
+    for each in (changes, incidents):
+        assert (each.lost, each.repeated, each.undue) == (0, 0, 0)
+
+
+def test_turning_incidents_on_keeps_the_state_of_a_running_service(new_pipeline):
+    pipeline = new_pipeline(partitions=2)
+    send(pipeline, TURNS[:20], keyed=True)
+    pipeline.run_once(*FLAGS[:4])
+    before = {(record.partition, record.offset) for record in pipeline.read(pipeline.topic)}
+    send(pipeline, TURNS[20:], keyed=True)
+    topic = f"pages-{pipeline.group}"
+    service = pipeline.run_once(*FLAGS, "--incidents-topic", topic)
+    assert "WARNING" not in service.log
+    assert 150 in {event["index"] for event in pipeline.events()}
+    since = [r for r in pipeline.read(pipeline.topic) if (r.partition, r.offset) not in before]
+    assert notices(pipeline, topic) == fleet_notices(since) != {}
+
+
+def test_a_group_on_several_partitions_is_named(new_pipeline):
+    pipeline = new_pipeline(partitions=2)
+    for partition in (0, 1):
+        pipeline.send([(None, TURNS[0][partition])], partition=partition)
+    pipeline.serve(*FLAGS).wait_for_log('the group {host="h0"} is on several .*--repartition')
