@@ -98,7 +98,7 @@ def test_an_idle_series_expires_leaves_the_changelog_and_frees_its_place(pipelin
     assert b"--max-keys" in dict(letter.headers)["streamcpd.detail"]
 
     # It takes several records to bear out a leap in time.
-    pipeline.send([("busy", 1)] * 8 + [("third", 1)], timestamp_ms=start + 2 * 3_600_000)
+    pipeline.send([("busy", 1)] * 16 + [("third", 1)], timestamp_ms=start + 2 * 3_600_000)
     pipeline.run_once(*flags)
     assert b"series/idle" not in live_keys(pipeline)
     assert len(pipeline.read(pipeline.dead_letter_topic)) == 1
