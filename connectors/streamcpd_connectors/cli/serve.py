@@ -144,7 +144,6 @@ def _source(settings: Mapping[str, Any], watches: Any, *parts: Any) -> Any:
     from streamcpd_connectors.kafka.worker import Worker
 
     refuse_flags(_among(settings, FOLLOW_FLAGS), "needs --prometheus URL")
-    refuse_flags(_among(settings, INCIDENT_FLAGS), "needs --prometheus URL")
     given = _among(settings, KAFKA_SETTINGS)
     given["topic"] = ",".join(given.get("topic", ()))
     given["records"] = record_settings(settings)

@@ -6,10 +6,12 @@ their monitors need holds all that it needs too.
 """
 
 import math
+import time
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +24,11 @@ from streamcpd_connectors.kafka.config import KafkaConfig
 from streamcpd_connectors.pipeline.watches import Watch, Watches
 
 _UNIT = b"unit/"
+_CLOSED = b"closed"
+# An alert is held for half an hour unless a worker says that its incident has closed.
+_CLOSED_SECONDS = 1800
+_MOST_CLOSED = 200
+_MEMBERS_OF_CLOSED = 10
 
 
 class _Unit(msgspec.Struct):
@@ -29,6 +36,12 @@ class _Unit(msgspec.Struct):
 
     end: int
     state: bytes
+
+
+class _Closed(msgspec.Struct):
+    """Closing notices, each with the time at which it was committed."""
+
+    notices: list[tuple[float, Incident]] = []
 
 
 def wanted_tracking(config: KafkaConfig, since: int) -> Tracking | None:
@@ -63,6 +76,7 @@ class Incidents:
         self._members: defaultdict[str, dict[str, None]] = defaultdict(dict)
         self._ends: dict[str, int] = {}  # Of the saved units.
         self._gone: dict[str, int] = {}  # Saved as such, while the journal has their points.
+        self._closed = _Closed()
 
     def watch_of(self, key: str) -> str:
         return self._watches.of_key(key).name
@@ -88,6 +102,8 @@ class Incidents:
     def load(self) -> None:
         changelog, prefix = self._changelog, _prefix(self.tracking)
         outcome = "its group learns afresh, and an incident that it had open gets no closing notice"
+        if _CLOSED in changelog.store.names(_CLOSED):
+            self._closed = changelog.load(_CLOSED, _Closed, "an alert may linger") or _Closed()
         for name in changelog.store.names(prefix):
             unit = name.removeprefix(prefix).decode(errors="replace")
             saved = changelog.load(name, _Unit, outcome)
@@ -104,6 +120,20 @@ class Incidents:
             self._ends[unit] = saved.end
             if not saved.state:
                 self._gone[unit] = saved.end
+
+    def closed_lately(self) -> list[Incident]:
+        return [n for at, n in self._closed.notices if time.time() - at < _CLOSED_SECONDS]
+
+    def note_closings(self, notices: list[Incident]) -> None:
+        """Save them for the next owner, in case this one goes before it has been scraped."""
+        now = time.time()
+        new = [
+            (now, replace(n, members=n.members[:_MEMBERS_OF_CLOSED])) for n in notices if n.outcome
+        ]
+        if new:
+            recent = [each for each in self._closed.notices if now - each[0] < _CLOSED_SECONDS]
+            self._closed = _Closed([*recent, *new][-_MOST_CLOSED:])
+            self._changelog.store.write(_CLOSED, self._closed)
 
     def take_over(self, earlier: "Incidents") -> None:
         """Go on from a tracker with other settings. Regrouped incidents close at ``judge``."""

@@ -72,13 +72,13 @@ def event_message(
 
 def notice_message(incidents_topic: str, notice: Incident) -> Message:
     """If it is too large, the least surprising members are left out."""
-    body = with_dates(notice).to_dict()
+    body = _with_dates(notice).to_dict()
     while len(value := msgspec.json.encode(body)) > MAX_MESSAGE_BYTES:
         body["members"] = body["members"][: len(body["members"]) // 2]
     return Message(incidents_topic, notice.id.encode(), value)
 
 
-def with_dates(notice: Incident) -> Incident:
+def _with_dates(notice: Incident) -> Incident:
     """In place of epoch seconds."""
     members = tuple(replace(member, time=iso_time(member.time)) for member in notice.members)
     times: Any = {name: iso_time(getattr(notice, name)) for name in ("time", "detected_time")}

@@ -139,6 +139,8 @@ class Partition:
         changed = dict.fromkeys(key for key, _ in output.events)
         for key in changed.keys() - self.monitors.keys():
             outbox.last_changes.pop(key, None)
+        if self.incidents:
+            self.incidents.note_closings(output.notices)
         gone = watcher.gate.changed.difference(watcher.gate.shapes)
         if watcher.has_news or self._intake.has_news or standing != changelog.standing:
             with self._intake.saving(watcher.position + 1):

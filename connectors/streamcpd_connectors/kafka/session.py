@@ -1,11 +1,8 @@
 """One stay in the consumer group: poll, process, commit, until a stop or an error."""
 
-import gc
 import logging
 import time
-from collections import ChainMap
 from collections.abc import Collection
-from dataclasses import replace
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -27,9 +24,8 @@ from streamcpd_connectors.kafka.clients import (
     within,
 )
 from streamcpd_connectors.kafka.health import Backlog
-from streamcpd_connectors.kafka.messages import iso_time, with_dates
-from streamcpd_connectors.kafka.output import Output
 from streamcpd_connectors.kafka.repartition.reader import InboxReader
+from streamcpd_connectors.kafka.reporting import Reporter
 from streamcpd_connectors.kafka.spread import Spread
 from streamcpd_connectors.kafka.static_member import raise_if_replaced
 from streamcpd_connectors.kafka.topics import Layout
@@ -82,6 +78,7 @@ class Session:
         self._membership = _Membership(self._consumer)
         self._assignment = Assignment(lasting, self._consumer, layout)
         self._partitions = self._assignment.partitions
+        self._reporter = Reporter(self._config, metrics)
         self._spread = Spread(self._config, lasting.clients, layout)
         self._inboxes: InboxReader | None = None
         self._ahead: set[TopicPartition] = set()  # Inputs that are paused, for slower ones.
@@ -95,7 +92,7 @@ class Session:
         close_consumer(self._consumer)
         if self._inboxes:
             self._inboxes.close()
-        self._metrics.holding({})
+        self._reporter.holding({})
 
     def run(self) -> None:
         try:
@@ -166,7 +163,7 @@ class Session:
         self._follow_inboxes()
         if self._assignment.is_unclaimed:
             self._commit()
-        self._metrics.restored(ChainMap(*(p.last_changes() for p in self._partitions.values())))
+        self._reporter.took_over(self._partitions)
         for topic in self._layout.inputs:
             numbers = ", ".join(str(tp.partition) for tp in sorted(assigned) if tp.topic == topic)
             log.info("watching %s, partitions: %s", topic, numbers or "none (standing by)")
@@ -241,36 +238,17 @@ class Session:
         self._commit_seconds = self._last_commit - started
         self._metrics.committed(self._commit_seconds)
         for tp, output in outputs.items():
-            self._count(tp, output)
+            self._reporter.committed(tp, output)
+        if any(output.notices for output in outputs.values()):
+            self._reporter.holding(self._partitions)
         for topic in self._layout.inputs:
             own = [tp for tp in outputs if tp.topic == topic]
             holds_series = any(self._partitions[tp].monitors for tp in own)
             self._health.committed(topic, [outputs[tp] for tp in own], holds_series)
 
-    def _count(self, tp: TopicPartition, output: Output) -> None:
-        for key, event in output.events:
-            self._metrics.changed(key, event, output.reported_at)
-            log.info("%s: %s", key or "(no key)", replace(event, time=iso_time(event.time)))
-        for notice in output.notices:
-            log.info("%s", with_dates(notice))
-        for reason, count in output.rejected.items():
-            self._metrics.rejected(reason, count)
-        self._metrics.observed(output.observations)
-        self._metrics.left_out(output.left_out)
-        if output.rejected:
-            gc.collect(1)  # A rejection's traceback holds its whole poll, in a cycle.
-            facts = output.rejected.total(), self._config.inputs[tp.topic].dead_letter_topic
-            message = "%s partition %d: %d record(s) went to %s; the last, at %s"
-            log.warning(message, *tp, *facts, output.last_rejection)
-        for warning in output.warnings:
-            log.warning("%s partition %d: %s", *tp, warning)
-        if output.refused_in_replay:
-            message = "%s partition %d: %d saved point(s) were refused in replay; the last, at %s"
-            log.warning(message, *tp, output.refused_in_replay, output.last_refusal)
-
     def _report(self) -> None:
         """Asking for the lag is also how an idle worker learns that the brokers have gone."""
-        self._metrics.holding(ChainMap(*(held.monitors for held in self._partitions.values())))
+        self._reporter.holding(self._partitions)
         try:
             self._check_topics(_ANSWER_SECONDS)
             asked_at = time.time()

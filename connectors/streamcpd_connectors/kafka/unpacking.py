@@ -51,7 +51,7 @@ class _Whole:
         return getattr(self.batch, name)
 
     def __len__(self) -> int:
-        return 0
+        return 1
 
     def __iter__(self) -> Iterator[Any]:
         unused = dict.fromkeys(("key", "headers", "timestamp", "timestamp_type", "checksum"))

@@ -3,8 +3,11 @@
 import json
 import random
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from support.hosts import FLAGS, fleet_notices, published_notices, system
 from support.soak import tally_unkeyed, wait_until_watched
+from support.waiting import wait_for
 
 TURNS = list(system(range(300)))  # h0 is down from turn 150 to 170, and h1 from 250 to 270.
 
@@ -28,18 +31,33 @@ def notices(pipeline, topic=None):
     return published_notices(pipeline.read(topic or f"{pipeline.topic}-incidents"))
 
 
+def alerts(service):
+    families = text_string_to_metric_families(service.get("/metrics")[1])
+    name = "streamcpd_incident_alert_timestamp_seconds"
+    return [s.labels for family in families for s in family.samples if s.name == name]
+
+
 def test_an_open_incident_moves_with_its_partition_and_is_told_once(new_pipeline):
     pipeline = new_pipeline(partitions=3)
-    flags = "--repartition", *FLAGS, "--session-timeout", 3
+    flags = "--repartition", *FLAGS, "--session-timeout", 3, "--external-url", "http://pages"
     send(pipeline, TURNS[:160])
     first = pipeline.serve(*flags)
-    first.wait_for_log('Incident in {host="h0"} opened at 2023-')
+    (opened,) = first.wait_until(lambda: alerts(first), "an alert")
+    assert opened["host"] == "h0"
     first.kill()
     workers = [pipeline.serve(*flags) for _ in range(2)]
     for worker in workers:
         worker.wait_until_ready()
+    # The same labels, so Prometheus sees one alert throughout.
+    wait_for(lambda: [each for w in workers for each in alerts(w)] == [opened], "it to move")
     send(pipeline, TURNS[160:])
     wait_until_watched(pipeline, workers)
+    for worker in workers:
+        worker.stop()
+    last = pipeline.serve(*flags)
+    closed = "streamcpd_incident_closed"
+    last.wait_until(lambda: last.metric(closed, incident=opened["incident"]), "word that it closed")
+    assert not alerts(last)
     changes, incidents = tally_unkeyed(pipeline)
     assert changes.due >= 6 and incidents.due >= 4
     for each in (changes, incidents):

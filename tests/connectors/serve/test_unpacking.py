@@ -16,7 +16,9 @@ FIELDS = ("topic", "partition", "offset", "timestamp", "key", "value")
 def batch(rng, codec, first_offset, count):
     builder = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, 2**30)
     for offset in range(count):
-        key, value = (rng.choice([None, b"", rng.randbytes(rng.choice([3, 900]))]) for _ in range(2))
+        key, value = (
+            rng.choice([None, b"", rng.randbytes(rng.choice([3, 900]))]) for _ in range(2)
+        )
         headers = [("é", rng.choice([None, b"x"]))] * rng.choice([0, 0, 2])
         builder.append(offset, rng.randrange(2**41), key, value, headers)
     return first_offset.to_bytes(8) + bytes(builder.build())[8:]
