@@ -21,7 +21,7 @@ _RECEIPT = b"receipt/"
 class SentEvent(msgspec.Struct, array_like=True):
     """``span`` has its time and when it was detected, which tell a series' lives apart.
 
-    Before format 3 there is none, and ``offset`` does that.
+    Before format 3 there is none. ``offset`` is the position of the point that raised it.
     """
 
     key: str
@@ -56,6 +56,7 @@ class Receipt(msgspec.Struct, omit_defaults=True):
 
 class Receipts:
     def __init__(self, store: Store) -> None:
+        self.seen: dict[str, int] = {}  # By each series' snapshot. To be filled in before `load`.
         self._store = store
         self._reached: dict[bytes, Reached] = {}
         self._events: defaultdict[str, list[SentEvent]] = defaultdict(list)
@@ -78,10 +79,13 @@ class Receipts:
             self._reached[name] = receipt.reached or Reached(receipt.end, receipt.end)
             self._others.update([*receipt.letters, *receipt.others])
             for sent in receipt.events:
-                if sent.span or sent.offset >= replayed_from(sent.key):
+                # After a commit that was cut short, its points may have had other positions.
+                is_unseen = sent.span and sent.detected_index >= self.seen.get(sent.key, 0)
+                if is_unseen or sent.offset >= replayed_from(sent.key):
                     self._events[sent.key].append(sent)
         for events in self._events.values():
             events.sort(key=lambda sent: (sent.offset, sent.index))
+        self.seen = {}
         return whole
 
     def claim_event(self, key: str, event: ChangeEvent) -> SentEvent | None:
@@ -92,11 +96,6 @@ class Receipts:
         sent = min(alike, key=lambda sent: abs(sent.detected_index - event.detected_index))
         self._events[key].remove(sent)
         return sent
-
-    def drop_events_before(self, key: str, index: int) -> None:
-        """The series' snapshot has seen these, so a later event must not be taken for one."""
-        if key in self._events:
-            self._events[key] = [sent for sent in self._events[key] if sent.detected_index >= index]
 
     def claim(self, name: int | str) -> bool:
         if not self._others[name]:

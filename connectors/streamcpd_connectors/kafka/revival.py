@@ -122,7 +122,7 @@ class Revival:
             self._changelog.faults.add("damaged_state", message)
             return False
         self._monitors.runner.resume(key, monitor, saved.stored)
-        self._changelog.receipts.drop_events_before(key, monitor.seen)
+        self._changelog.receipts.seen[key] = monitor.seen
         if note and self._numeric and type(note.shape) is frozenset:
             self._gate.recount(key, monitor.feature_names)
         return True
