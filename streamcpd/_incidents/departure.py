@@ -27,15 +27,16 @@ from streamcpd._incidents.tables import (
     SPREAD,
     WINDOW,
 )
-from streamcpd._incidents.usual import follows_season, shift_levels
+from streamcpd._incidents.usual import follows_season, accept_level
 
 CALM_POINTS = 14  # Back for this long, it has recovered. Its return has then left the window.
 FAR = 3.5  # Usual peaks. A track that is this far away would open an incident by itself.
 
 _BACK_WITHIN = 0.4  # Of its worst distance,
 _ALWAYS_BACK_WITHIN = 1.0  # or this many usual peaks.
-_LEVEL_WEIGHT = 0.5  # Of the surprise of level in a track's evidence,
-_SPREAD_WEIGHT = 0.5  # and of spread.
+_LEVEL_WEIGHT = 0.75  # Of the surprise of level in a track's evidence,
+_SPREAD_WEIGHT = 0.25  # and of spread.
+_RECOVERY_SLACK = 2.0  # Usual peaks by which a recovery may overshoot.
 _LAPSE_POINTS = 36  # A departure that has opened no incident by then is let go.
 _LEAST_SCALE = 0.01  # Of the level, so that a move in the last digits does not rank first.
 _FIRST_MOVE_SURPRISE = 8.0  # What the first move of a track that was always 0 ranks as.
@@ -158,14 +159,29 @@ def _weigh(track: Any, memory: Any, series: Any, moves: Moves, expected: float) 
     farthest = _farthest(memory, track.count, STEPS_NOW, expected, series.direction)
     usual = min(memory.usual[LEVEL], track.scale)
     evidence = 0.0
+    if _is_late_recovery(track, memory, difference, farthest):
+        return
     if difference and is_wanted(series, expected, difference):
-        evidence += _LEVEL_WEIGHT * math.log(max(min(moves.of_level, abs(difference) / usual), 1))
+        surprise = max(min(moves.of_level, abs(difference) / usual), 1)
+        evidence += _LEVEL_WEIGHT * memory.weights[LEVEL] * math.log(surprise)
         track.alone = max(track.alone, moves.of_step)
     if farthest and is_wanted(series, expected, farthest):
-        evidence += _SPREAD_WEIGHT * math.log(max(min(moves.of_spread, abs(farthest) / usual), 1))
+        surprise = max(min(moves.of_spread, abs(farthest) / usual), 1)
+        evidence += _SPREAD_WEIGHT * memory.weights[SPREAD] * math.log(surprise)
     track.evidence = max(track.evidence, evidence)
     if track.count - track.left_count < NOW:
         track.is_wanted = is_wanted(series, expected, difference)
+
+
+@compiled
+def _is_late_recovery(track: Any, memory: Any, difference: float, farthest: float) -> bool:
+    """Whether it is only going back to where it was before an incident that has just settled."""
+    if memory.blocks >= memory.accepted_until or track.is_member:
+        return False
+    way_back = memory.former - track.anchor
+    if not (difference * way_back > 0 and farthest * way_back >= 0):
+        return False
+    return abs(farthest) <= abs(way_back) + _RECOVERY_SLACK * memory.usual[LEVEL]
 
 
 @compiled
@@ -236,14 +252,12 @@ def accept(track: Any, memory: Any) -> None:
         track.silence_is_accepted = True
         return
     track.may_be_apart = track.apart != 0
+    if track.reason == BY_PEERS:
+        track.anchor = math.nan
     level = mean_of(memory.values, track.count, 0, NOW)
-    if memory.outside:
-        top, bottom, _ = band_of(memory)
-        expected = (top + bottom) / 2
-        if track.reason != BY_PEERS:
-            expected = _expected(track, back(memory.seasonal, track.count, 0))
-        shift_levels(memory, level - min(max(expected, bottom), top))
-        memory.outside = 0
-        memory.lasting = 0.0
+    expected = _expected(track, back(memory.seasonal, track.count, 0))
+    accept_level(memory, level, expected)
+    memory.outside = 0
+    memory.lasting = 0.0
     if track.count - track.since_count < WINDOW:
         memory.values[:] = level  # Or the move that brought it here would still be news.

@@ -26,19 +26,23 @@ from streamcpd._incidents.tables import (
 from streamcpd._incidents.usual import (
     BLOCK_SECONDS,
     LEAST_BLOCK_POINTS,
-    high_quantile,
-    unlearn_levels,
+    quantile_near,
+    note_incident,
 )
 
 # The evidence that opens an incident: one track at e**1.1 = 3 usual peaks, or several less odd.
-_BAR = 1.1
+_BAR = 0.6
+_KNEE = 0.4
+_SLOPE = 0.25
+_SOLO = 1.2
+_SOLO_SIZE = 0.25
 # Some track of a large group is always odd, so its bar rises with a power of its size.
 _HOST_TRACKS = 30
 _SIZE_POWER = 0.3
 # Tracks that move together pool the same evidence many times over. The group's own past shows by
 # how much: the pool must also pass a multiple of its usual peak.
 _GROUP_QUANTILE = 0.8
-_GROUP_PEAKS = 2.0
+_GROUP_PEAKS = 1.5
 # A fault's aftershocks are no news. For some hours the bar is raised by a share of its evidence.
 _ECHO_SHARE = 0.5
 _MOST_ECHO = 2.0
@@ -48,11 +52,12 @@ _STALE_PACES = 2.0  # A track counts with its latest point for this many of its 
 _EXACT = 2.0**20  # Sums are of multiples of its inverse, so that their order cannot matter.
 
 _GRACE_POINTS = 6  # A fault takes a few points to show its size. That is not its worsening.
-_MUCH_WORSE = 5.0  # Times the worst member's surprise,
-_MUCH_WIDER = 5.0  # or times the members' logarithms in all.
+_MUCH_WORSE = 8.0  # Times the worst member's surprise,
+_MUCH_WIDER = 10.0  # or times the members' logarithms in all.
 # An incident that opens soon after the last is a flapping one, and waits twice as long to close.
 _SOON = 3  # Times as long as the last one waited.
 _MOST_PATIENCE = 4 * CALM_POINTS
+_QUIET_POINTS = 24  # Nothing settles until the group has had no fresh evidence for this long.
 _LONGEST_UNSETTLED = 4  # Times ``settle_after``. Flapping that never ends is a new normal too.
 
 
@@ -65,12 +70,15 @@ def judge(group: Any, tracks: Any, memories: Any, rules: Any) -> None:
         group.echo *= 0.5 ** (max(group.clock - group.judged_at, 0.0) / _ECHO_HALF_LIFE)
     bar = (_BAR * size_factor + group.echo) / rules.sensitivity
     pool_bar = max(bar, _GROUP_PEAKS * group.usual / rules.sensitivity)
-    together = max(pooled / pool_bar, strongest / bar)
+    solo_bar = _SOLO + _SOLO_SIZE * math.log(max(group.tracks / _HOST_TRACKS, 1.0)) + group.echo
+    together = max(pooled / pool_bar, rules.sensitivity * strongest / solo_bar)
     group.evidence = max(together, alone)
     group.judged_at = group.clock
     group.judged_stamp = group.stamp
     group.fresh = 0
     _learn(group, pooled)
+    if together >= 1:
+        group.hot_at = group.clock
     if not group.is_open and group.evidence >= 1:
         _open(group)
     if group.is_open:
@@ -117,7 +125,8 @@ def _survey(group: Any, tracks: Any, rules: Any) -> tuple[float, float, float]:
             group.pace = max(group.pace, track.pace)
         track.is_fresh = False
         if track.evidence:
-            pooled += math.floor(track.evidence * _EXACT) / _EXACT
+            part = min(track.evidence, _KNEE + _SLOPE * (track.evidence - _KNEE))
+            pooled += math.floor(part * _EXACT) / _EXACT
             strongest = max(strongest, track.evidence)
         alone = max(alone, track.alone)
         if rules.silent_seconds < math.inf:
@@ -132,7 +141,7 @@ def _learn(group: Any, pooled: float) -> None:
         group.peaks[group.blocks % BLOCKS] = group.peak
         group.blocks += 1
         if group.blocks >= _LEAST_BLOCKS:
-            group.usual = high_quantile(group.peaks, group.blocks, _GROUP_QUANTILE)
+            group.usual = quantile_near(group.peaks, group.blocks, _GROUP_QUANTILE, group.usual)
         group.peak = 0.0
         group.block_instants = 0
     group.block = block
@@ -177,7 +186,7 @@ def _follow_members(group: Any, tracks: Any, memories: Any, rules: Any, is_hot: 
         if joins and track.is_away and not track.is_member:
             track.is_member = True
             track.calm = 0
-            unlearn_levels(memories[row])
+            note_incident(memories[row])
         if track.is_member:
             if track.calm < group.patience and _has_lasted(track, group, rules):
                 settled += 1
@@ -218,7 +227,9 @@ def _rank(track: Any) -> float:
 def _has_lasted(track: Any, group: Any, rules: Any) -> bool:
     longest = _LONGEST_UNSETTLED * max(rules.settle_seconds, rules.settle_points * track.pace)
     is_old = group.clock - group.opened_at >= longest and track.count - track.left_count >= 72
-    return is_old or has_settled(track, rules, group.clock)
+    wait = min(_QUIET_POINTS * group.pace, (group.clock - track.since) / 2)
+    is_quiet = group.clock - group.hot_at >= wait
+    return is_old or (is_quiet and has_settled(track, rules, group.clock))
 
 
 @compiled

@@ -8,9 +8,8 @@ from streamcpd._incidents.tables import (
     BOTTOM,
     LASTING,
     LEVEL,
-    LEVEL_IN_SEASON,
+    OFF_SEASON,
     SPREAD,
-    SPREAD_IN_SEASON,
     TOP,
     WINDOW,
 )
@@ -23,13 +22,15 @@ BEFORE = 12
 # A move of spread is the same for the steps from point to point, which need more to average.
 STEPS_NOW = 6
 _STEPS_BEFORE = 24
+_OFF_SPREAD = 2.0
 
 # A plain step: so many points in a row outside the band of usual levels, by a share of its width,
 # after a lasting move of some usual peaks. A slow drift makes no such move, and must go further.
 STEP_POINTS = 12
-_STEP_MARGIN = 0.6
-_STEP_MOVE = 1.5
+_STEP_MARGIN = 1.0
+_STEP_MOVE = 3.0
 _DRIFT_MARGIN = 3.0
+_LEAST_WIDTH = 0.2  # Of its routine moves, for a track that is constant between its spikes.
 
 _ROUNDING = 1e-12  # Of the level. A smaller move is an error of arithmetic.
 # A constant has no usual peak. When it moves, each point in a row multiplies its surprise by this,
@@ -73,22 +74,20 @@ def measure(track: Any, memory: Any, sensitivity: float) -> Moves:
     before = mean_of(memory.values, count, NOW, BEFORE)
     seasonal_level = mean_of(memory.seasonal, count, 0, NOW)
     seasonal_before = mean_of(memory.seasonal, count, NOW, BEFORE)
-    jitter, jitter_in_season = _mean_steps(memory, count, 0, STEPS_NOW)
-    jitter_before, before_in_season = _mean_steps(memory, count, STEPS_NOW, _STEPS_BEFORE)
+    jitter = _mean_step(memory.values, count, 0, STEPS_NOW)
+    jitter_before = _mean_step(memory.values, count, STEPS_NOW, _STEPS_BEFORE)
     rounding = _ROUNDING * abs(before)
-    move = level - before
-    move_in_season = move - (seasonal_level - seasonal_before)
-    of_level = _surprise(memory, LEVEL, abs(move), rounding)
+    of_level = _surprise(memory, LEVEL, abs(level - before), rounding)
     of_spread = _surprise(memory, SPREAD, jitter - jitter_before, rounding)
-    # A move counts only if it is odd both as it is and against the season. Otherwise today would
-    # echo yesterday's incident.
-    level_in_season = _surprise(memory, LEVEL_IN_SEASON, abs(move_in_season), rounding)
-    if level_in_season < of_level:
-        of_level = level_in_season
-    spread_move = jitter_in_season - before_in_season
-    spread_in_season = _surprise(memory, SPREAD_IN_SEASON, spread_move, rounding)
-    if spread_in_season < of_spread:
-        of_spread = spread_in_season
+    # A move counts only as far as it also leaves the track off its season. Merely subtracting the
+    # season would make today echo yesterday's incident.
+    off_season = _surprise(memory, OFF_SEASON, abs(level - seasonal_level), rounding)
+    if off_season < of_level:
+        of_level = off_season
+    if of_spread > 1:
+        off_season = _farthest_off_season(memory, count) / (_OFF_SPREAD * memory.usual[SPREAD])
+        if off_season < of_spread:
+            of_spread = off_season
     if math.isnan(of_level):
         of_level = 0.0
     if not of_spread < math.inf:
@@ -111,16 +110,22 @@ def measure(track: Any, memory: Any, sensitivity: float) -> Moves:
 
 
 @compiled
-def _mean_steps(memory: Any, count: int, first: int, steps: int) -> tuple[float, float]:
-    """The mean size of some steps from point to point: as they are, and less the season's."""
-    plain = 0.0
-    in_season = 0.0
+def _mean_step(ring: Any, count: int, first: int, steps: int) -> float:
+    total = 0.0
     for each in range(first, first + steps):
-        step = back(memory.values, count, each) - back(memory.values, count, each + 1)
-        seasonal = back(memory.seasonal, count, each) - back(memory.seasonal, count, each + 1)
-        plain += abs(step)
-        in_season += abs(step - seasonal)
-    return plain / steps, in_season / steps
+        total += abs(back(ring, count, each) - back(ring, count, each + 1))
+    return total / steps
+
+
+@compiled
+def _farthest_off_season(memory: Any, count: int) -> float:
+    """NaN if the season is not known."""
+    farthest = 0.0
+    for each in range(STEPS_NOW):
+        off = abs(back(memory.values, count, each) - back(memory.seasonal, count, each))
+        if not off <= farthest:
+            farthest = off
+    return farthest
 
 
 @compiled
@@ -155,21 +160,22 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
     """Spikes leave these gauges alone, so a spiky track is not deaf to a level that lasts."""
     count = track.count
     values = memory.values
+    learns = not (track.is_member and memory.shuns_levels)
     lowest = math.inf
     highest = -math.inf
     for each in range(STEP_POINTS):
         lowest = min(lowest, back(values, count, each))
         highest = max(highest, back(values, count, each))
-        if each == NOW - 1 and not track.is_member:
-            note_peak(memory, TOP, lowest - memory.origin)
-            note_peak(memory, BOTTOM, memory.origin - highest)
+        if each == NOW - 1 and learns:
+            note_peak(memory, TOP, lowest)
+            note_peak(memory, BOTTOM, -highest)
     earlier = _median_of_three(
         back(values, count, STEP_POINTS + 2),
         back(values, count, STEP_POINTS + 6),
         back(values, count, STEP_POINTS + 10),
     )
     lasting = max(lowest - earlier, earlier - highest, 0.0)
-    if not track.is_member:
+    if learns:
         note_peak(memory, LASTING, lasting)
     top, bottom, width = band_of(memory)
     margin = _STEP_MARGIN * width / sensitivity
@@ -197,9 +203,12 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
 @compiled
 def band_of(memory: Any) -> tuple[float, float, float]:
     """The top, the bottom and the width of the band of usual levels. NaN until it is known."""
-    top = memory.origin + memory.usual[TOP]
-    bottom = memory.origin - memory.usual[BOTTOM]
-    width = abs(top - bottom)
+    top = memory.usual[TOP]
+    bottom = -memory.usual[BOTTOM]
+    width = max(abs(top - bottom), _LEAST_WIDTH * memory.routine)
     if width <= _ROUNDING * abs(top):
         width = _LAST_DIGITS * abs(top)
+    if memory.blocks < memory.accepted_until:
+        top = max(top, memory.accepted + width / 2)
+        bottom = min(bottom, memory.accepted - width / 2)
     return top, bottom, width

@@ -18,12 +18,12 @@ WINDOW = 32  # The latest points, which moves are measured on. A power of two.
 RECENT = 192  # The latest points, for charts.
 SLOTS = 288  # Places in a season: five minutes each, in a day.
 CYCLES = 5  # Past seasons. Their median passes over two odd days.
-BLOCKS = 84  # Peaks that are remembered: two weeks of four hours each.
+BLOCKS = 168  # Peaks of moves that are remembered: four weeks of four hours each.
+EDGE_BLOCKS = 84  # And of levels.
 
 # What a track learns the usual peak of. The bottom of its band of levels is kept negated.
-LEVEL, LEVEL_IN_SEASON, SPREAD, SPREAD_IN_SEASON, LASTING, TOP, BOTTOM = range(7)
-MOVES = 4  # The first four.
-GAUGES = 7
+LEVEL, SPREAD, OFF_SEASON, LASTING, TOP, BOTTOM = range(6)
+GAUGES = 6
 
 REASONS = ("level", "spread", "silent", "peers")
 BY_LEVEL, BY_SPREAD, BY_SILENCE, BY_PEERS = range(4)
@@ -80,6 +80,11 @@ MEMORY = _record(
     ("origin", "<f8"),
     ("outside", "<i8"),  # Points in a row outside its band of levels: negative if below it.
     ("lasting", "<f8"),  # The largest lasting move during those.
+    ("accepted", "<f8"),  # A level that an incident settled at,
+    ("former", "<f8"),  # the one that it had left,
+    ("accepted_until", "<i8"),  # and the block until which it counts as in the band.
+    ("wary_until", "<i8"),  # The block until which another incident teaches it levels.
+    ("shuns_levels", "?"),  # The present incident does not.
     ("blocks", "<i8"),  # Finished so far.
     ("block", "<f8"),  # Which four hours since the epoch the present one is.
     ("block_points", "<i8"),
@@ -91,15 +96,20 @@ MEMORY = _record(
     ("slot_points", "<i8"),
     ("profile", "<f8", 3),  # The season's level in the slot before, this one and the next.
     ("usual", "<f8", GAUGES),
+    ("routine", "<f8"),  # The usual peak of its level's moves, with no regard for the largest.
+    ("high", "<f8", TOP),  # The quantiles of the peaks.
+    ("medians", "<f8", 2),
+    ("weights", "<f8", 2),  # Of a surprise of level, and of spread.
     ("peak", "<f8", GAUGES),  # In the present block.
     ("largest", "<f8", GAUGES),
-    ("pending", "<f8", (2, GAUGES)),  # A young track's latest peaks, and those before them.
+    ("pending", "<f8", (2, GAUGES)),  # Not yet in ``peak``: the latest, and those before them.
     ("values", "<f8", WINDOW),
     ("seasonal", "<f8", WINDOW),  # The season's level at each of those points, or NaN.
     ("recent_stamps", "<f8", RECENT),
     ("recent_values", "<f4", RECENT),
     ("recent_expected", "<f4", RECENT),
-    ("peaks", "<f4", (GAUGES, BLOCKS)),
+    ("peaks", "<f4", (TOP, BLOCKS)),
+    ("edges", "<f8", (2, EDGE_BLOCKS)),  # The same for TOP and BOTTOM, which a constant must equal.
     ("season", "<f4", (SLOTS, CYCLES)),
 )
 
@@ -137,6 +147,7 @@ GROUP = _record(
     ("patience", "<i8"),  # The calm points that end the incident.
     ("judgements", "<i8"),  # Since it opened.
     ("opened_at", "<f8"),
+    ("hot_at", "<f8"),  # The clock when its pool was last over the bar.
     ("closed_at", "<f8"),
     ("told_worst", "<f8"),  # How bad it was when it had just opened: in its worst member,
     ("told_total", "<f8"),  # and in all.

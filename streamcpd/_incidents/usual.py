@@ -4,22 +4,43 @@ import math
 from typing import Any
 
 from streamcpd._incidents.jit import compiled
-from streamcpd._incidents.tables import BLOCKS, BOTTOM, GAUGES, LASTING, MOVES, TOP
+from streamcpd._incidents.tables import (
+    BOTTOM,
+    GAUGES,
+    LASTING,
+    LEVEL,
+    OFF_SEASON,
+    SPREAD,
+    TOP,
+)
 
 BLOCK_SECONDS = 4 * 3600.0
 LEAST_BLOCK_POINTS = 12  # A slower series has longer blocks.
 ADULT_BLOCKS = 6  # Until it has seen a day, a track is young.
 
 _USUAL_QUANTILE = 0.9  # Of the blocks' peaks: one that is passed about every other day.
+_BAND_QUANTILE = 0.9
 # A track that has once moved far is likely to be spiky. The usual peak of a move is at least this
-# share of the largest, which fades by half in four weeks. Plain steps are not subject to it.
+# share of the largest, which fades by half in two months. Plain steps are not subject to it.
 _SHARE_OF_LARGEST = 0.25
-_FADE = 0.996
+_FADE = 0.998
+# However far its days differ, a move this many times as far from the season is not explained.
+_MOST_OFF_SEASON = 2.0
+# Twice the usual peak is rarer in a steady track than in a spiky one, and weighs more. Spikiness is
+# the logarithm of the usual peak over the median one.
+_MOST_SPIKINESS = 2.0
+_PLAIN_SPIKINESS = 0.5  # At which the weight is 1.
+_SPIKINESS_BASE = 1.0
+
 # A young track's usual peak is the largest so far, times a margin for what it has yet to see. The
 # latest points are left out, or a fault would be its own precedent.
 _YOUNG_LAG = 12
-_YOUNG_MARGIN = 1.0
+_YOUNG_MARGIN = 1.5
 _YOUNG_MARGIN_POINTS = 100.0  # With this many points, the margin is 1 more.
+_YOUNG_SHARE_OF_BAND = 1.0  # One that wanders may well jump.
+
+_WARY_BLOCKS = 42  # An incident within a week of the last may be a habit.
+_ACCEPTED_BLOCKS = 12  # By when the band has reached a level that lasts.
 _MISS_MEMORY = 12  # Blocks over which it is judged whether the season predicts the level.
 
 
@@ -29,6 +50,7 @@ def begin_learning(memory: Any, value: float) -> None:
     memory.season[:] = math.nan
     memory.block_means[:] = math.nan
     memory.usual[:] = math.nan
+    memory.weights[:] = 1.0
     memory.peak[:] = -math.inf
     memory.largest[:] = -math.inf
     memory.pending[:] = -math.inf
@@ -37,29 +59,30 @@ def begin_learning(memory: Any, value: float) -> None:
 @compiled
 def note_peak(memory: Any, gauge: int, size: float) -> None:
     """A size of NaN is passed over."""
-    if size > memory.peak[gauge]:
-        memory.peak[gauge] = size
     if size > memory.pending[0, gauge]:
         memory.pending[0, gauge] = size
 
 
 @compiled
-def unlearn_levels(memory: Any) -> None:
-    """Forget the latest levels, which turned out to be the beginning of an incident."""
-    for gauge in range(MOVES, GAUGES):
-        memory.peak[gauge] = -math.inf
+def note_incident(memory: Any) -> None:
+    """One outage must not widen the band of usual levels. One that follows another does."""
+    memory.shuns_levels = memory.blocks >= memory.wary_until
+    memory.wary_until = memory.blocks + _WARY_BLOCKS
+    if not memory.shuns_levels:
+        return
+    for gauge in (LASTING, TOP, BOTTOM):  # The latest levels were its beginning.
         memory.pending[0, gauge] = -math.inf
         memory.pending[1, gauge] = -math.inf
+        if memory.blocks >= ADULT_BLOCKS:
+            memory.peak[gauge] = -math.inf
 
 
 @compiled
-def shift_levels(memory: Any, amount: float) -> None:
-    """Move the band of usual levels to a new level that has been accepted."""
-    for gauge, shift in ((TOP, amount), (BOTTOM, -amount)):
-        memory.usual[gauge] += shift
-        memory.largest[gauge] += shift
-        for block in range(BLOCKS):
-            memory.peaks[gauge, block] += shift
+def accept_level(memory: Any, level: float, former: float) -> None:
+    """Count a level as usual, for as long as the band takes to reach it."""
+    memory.accepted = level
+    memory.former = former
+    memory.accepted_until = memory.blocks + _ACCEPTED_BLOCKS
 
 
 @compiled
@@ -70,7 +93,7 @@ def follows_season(memory: Any) -> bool:
 @compiled
 def learn(track: Any, memory: Any, value: float, seasonal: float) -> None:
     """Call before a point's gauges are noted."""
-    block = track.clock // BLOCK_SECONDS
+    block = math.floor(track.clock / BLOCK_SECONDS)
     if block != memory.block and memory.block_points >= LEAST_BLOCK_POINTS:
         _end_block(memory)
     memory.block = block
@@ -83,37 +106,77 @@ def learn(track: Any, memory: Any, value: float, seasonal: float) -> None:
 
 @compiled
 def _learn_young(memory: Any, count: int) -> None:
-    margin = _YOUNG_MARGIN + _YOUNG_MARGIN_POINTS / count
     for gauge in range(GAUGES):
-        largest = max(memory.largest[gauge], memory.pending[1, gauge])
-        memory.largest[gauge] = largest
+        memory.peak[gauge] = max(memory.peak[gauge], memory.pending[1, gauge])
+        memory.largest[gauge] = max(memory.largest[gauge], memory.pending[1, gauge])
         memory.pending[1, gauge] = memory.pending[0, gauge]
         memory.pending[0, gauge] = -math.inf
-        if largest == -math.inf:
-            continue
-        memory.usual[gauge] = largest
-        if gauge <= LASTING:
-            memory.usual[gauge] *= margin
+    if memory.largest[LEVEL] == -math.inf or memory.largest[TOP] == -math.inf:
+        return
+    memory.usual[TOP] = memory.largest[TOP]
+    memory.usual[BOTTOM] = memory.largest[BOTTOM]
+    memory.routine = memory.largest[LEVEL]
+    least = _YOUNG_SHARE_OF_BAND * (memory.usual[TOP] + memory.usual[BOTTOM])
+    margin = _YOUNG_MARGIN + _YOUNG_MARGIN_POINTS / count
+    memory.usual[LEVEL] = margin * max(memory.largest[LEVEL], least)
+    memory.usual[LASTING] = margin * max(memory.largest[LASTING], least)
+    memory.usual[SPREAD] = margin * max(memory.largest[SPREAD], least / 2)
 
 
 @compiled
 def _end_block(memory: Any) -> None:
-    place = memory.blocks % BLOCKS
     memory.blocks += 1
     for gauge in range(GAUGES):
-        peak = memory.peak[gauge]
-        memory.peaks[gauge, place] = peak
+        if memory.blocks >= ADULT_BLOCKS:
+            memory.peak[gauge] = max(
+                memory.peak[gauge], memory.pending[0, gauge], memory.pending[1, gauge]
+            )
+            memory.pending[0, gauge] = -math.inf
+            memory.pending[1, gauge] = -math.inf
+        if gauge < TOP:
+            _learn_move(memory, gauge)
+        else:
+            _learn_edge(memory, gauge)
         memory.peak[gauge] = -math.inf
-        if memory.blocks < ADULT_BLOCKS:
-            continue
-        usual = high_quantile(memory.peaks[gauge], memory.blocks, _USUAL_QUANTILE)
-        if gauge < MOVES:
-            memory.largest[gauge] = max(_FADE * memory.largest[gauge], peak)
-            usual = max(usual, _SHARE_OF_LARGEST * memory.largest[gauge])
-        if usual > -math.inf:
-            memory.usual[gauge] = usual
+    if memory.blocks >= ADULT_BLOCKS:
+        most = _MOST_OFF_SEASON * memory.usual[LEVEL]
+        if not memory.usual[OFF_SEASON] < most:
+            memory.usual[OFF_SEASON] = most
     _compare_with_season(memory)
     memory.block_points = 0
+
+
+@compiled
+def _learn_edge(memory: Any, gauge: int) -> None:
+    edges = memory.edges[gauge - TOP]
+    edges[(memory.blocks - 1) % len(edges)] = memory.peak[gauge]
+    edge = quantile_near(edges, memory.blocks, _BAND_QUANTILE, memory.usual[gauge])
+    if memory.blocks >= ADULT_BLOCKS and edge > -math.inf:
+        memory.usual[gauge] = edge
+
+
+@compiled
+def _learn_move(memory: Any, gauge: int) -> None:
+    peaks = memory.peaks[gauge]
+    peaks[(memory.blocks - 1) % len(peaks)] = memory.peak[gauge]
+    usual = quantile_near(peaks, memory.blocks, _USUAL_QUANTILE, memory.high[gauge])
+    if memory.blocks < ADULT_BLOCKS or usual == -math.inf:
+        return
+    memory.high[gauge] = usual
+    if gauge == LEVEL:
+        memory.routine = usual
+    if gauge != LASTING:
+        memory.largest[gauge] = max(_FADE * memory.largest[gauge], memory.peak[gauge])
+        usual = max(usual, _SHARE_OF_LARGEST * memory.largest[gauge])
+    memory.usual[gauge] = usual
+    if gauge > SPREAD:
+        return
+    median = quantile_near(peaks, memory.blocks, 0.5, memory.medians[gauge])
+    memory.medians[gauge] = median
+    spikiness = 0.0
+    if memory.high[gauge] > median:
+        spikiness = min(math.log(memory.high[gauge] / median), _MOST_SPIKINESS)
+    memory.weights[gauge] = (_SPIKINESS_BASE + _PLAIN_SPIKINESS) / (_SPIKINESS_BASE + spikiness)
 
 
 @compiled
@@ -131,26 +194,34 @@ def _compare_with_season(memory: Any) -> None:
 
 
 @compiled
-def high_quantile(peaks: Any, blocks: int, quantile: float) -> float:
-    """Of the blocks that have a peak, or -inf. It steps down from the top, a value at a time."""
-    count = min(blocks, BLOCKS)
-    known = 0
-    for block in range(count):
-        known += peaks[block] > -math.inf
-    depth = (1 - quantile) * (known - 1)  # How many places below the top it lies.
-    above = math.inf
-    passed = 0
-    while passed < known:
-        highest = -math.inf
-        for block in range(count):
-            if highest < peaks[block] < above:
-                highest = peaks[block]
-        if passed > depth:
-            return highest + (above - highest) * (passed - depth)
-        passed = 0
-        for block in range(count):
-            passed += peaks[block] >= highest
-        if passed - 1 >= depth:
-            return highest
-        above = highest
-    return -math.inf
+def quantile_near(peaks: Any, blocks: int, quantile: float, guess: float) -> float:
+    """A quantile of the blocks that have a peak, or -inf if none has.
+
+    It walks from the guess, a value at a time. One block more moves it a step at most.
+    """
+    if not math.isfinite(guess):
+        guess = 0.0
+    while True:
+        unknown = 0
+        below = 0
+        at_most = 0
+        for block in range(min(blocks, len(peaks))):
+            unknown += peaks[block] == -math.inf
+            below += peaks[block] < guess
+            at_most += peaks[block] <= guess
+        known = min(blocks, len(peaks)) - unknown
+        if not known:
+            return -math.inf
+        rank = unknown + int(quantile * (known - 1) + 0.5)
+        if below <= rank < at_most:
+            return guess
+        way = 1.0
+        if rank < below:
+            way = -1.0
+        nearest = math.inf
+        for block in range(min(blocks, len(peaks))):
+            if way * guess < way * peaks[block] < nearest:
+                nearest = way * peaks[block]
+        if nearest == math.inf:
+            return -math.inf
+        guess = way * nearest
