@@ -6,6 +6,7 @@ The level is frozen when it leaves, so a fault that lasts stays a fault, and its
 import math
 from typing import Any
 
+from streamcpd._incidents.evidence import KNEE
 from streamcpd._incidents.jit import compiled
 from streamcpd._incidents.surprise import (
     BEFORE,
@@ -27,16 +28,18 @@ from streamcpd._incidents.tables import (
     SPREAD,
     WINDOW,
 )
-from streamcpd._incidents.usual import follows_season, accept_level
+from streamcpd._incidents.usual import accept_level, follows_season
 
 CALM_POINTS = 14  # Back for this long, it has recovered. Its return has then left the window.
 FAR = 3.5  # Usual peaks. A track that is this far away would open an incident by itself.
 
 _BACK_WITHIN = 0.4  # Of its worst distance,
-_ALWAYS_BACK_WITHIN = 1.0  # or this many usual peaks.
+_ALWAYS_BACK_WITHIN = 1.5  # or this many usual peaks.
 _LEVEL_WEIGHT = 0.75  # Of the surprise of level in a track's evidence,
 _SPREAD_WEIGHT = 0.25  # and of spread.
 _RECOVERY_SLACK = 2.0  # Usual peaks by which a recovery may overshoot.
+_LONE_SHARE = 0.7  # One wild point must be far wilder than two to be an incident by itself.
+_COMPANY = 0.2  # A point that is this share as far as the farthest shows that one to be no fluke.
 _LAPSE_POINTS = 36  # A departure that has opened no incident by then is let go.
 _LEAST_SCALE = 0.01  # Of the level, so that a move in the last digits does not rank first.
 _FIRST_MOVE_SURPRISE = 8.0  # What the first move of a track that was always 0 ranks as.
@@ -111,6 +114,7 @@ def begin_departure(track: Any, reason: int, onset: float) -> None:
     track.is_wanted = False
     track.reason = reason
     track.onset = onset
+    track.left_at = track.clock
     track.left_count = track.count
     track.calm = 0
     track.worst = 0.0
@@ -164,13 +168,25 @@ def _weigh(track: Any, memory: Any, series: Any, moves: Moves, expected: float) 
     if difference and is_wanted(series, expected, difference):
         surprise = max(min(moves.of_level, abs(difference) / usual), 1)
         evidence += _LEVEL_WEIGHT * memory.weights[LEVEL] * math.log(surprise)
-        track.alone = max(track.alone, moves.of_step)
+        track.step = max(track.step, moves.of_step)
     if farthest and is_wanted(series, expected, farthest):
         surprise = max(min(moves.of_spread, abs(farthest) / usual), 1)
         evidence += _SPREAD_WEIGHT * memory.weights[SPREAD] * math.log(surprise)
+    if evidence > KNEE and _is_lone(memory, track.count, expected):
+        evidence = KNEE + _LONE_SHARE * (evidence - KNEE)
     track.evidence = max(track.evidence, evidence)
     if track.count - track.left_count < NOW:
         track.is_wanted = is_wanted(series, expected, difference)
+
+
+@compiled
+def _is_lone(memory: Any, count: int, expected: float) -> bool:
+    """Whether only one of the latest points is far from the expected level."""
+    farthest = abs(_farthest(memory, count, STEPS_NOW, expected, 0.0))
+    far = 0
+    for each in range(STEPS_NOW):
+        far += abs(back(memory.values, count, each) - expected) >= _COMPANY * farthest
+    return far < 2
 
 
 @compiled
@@ -196,7 +212,7 @@ def _note_worst(track: Any, memory: Any, moves: Moves, expected: float) -> None:
     is_back = distance <= max(
         _BACK_WITHIN * track.worst_distance, _ALWAYS_BACK_WITHIN * track.scale
     )
-    if (memory.outside and distance > FAR * track.scale) or moves.of_step >= 1:
+    if (abs(memory.outside) >= STEPS_NOW and distance > FAR * track.scale) or moves.of_step >= 1:
         is_back = False  # Less bad than at its worst is not well.
     if track.reason == BY_SPREAD:
         is_back &= extra_jitter <= max(_BACK_WITHIN * track.worst_jitter, memory.usual[SPREAD])
@@ -233,7 +249,7 @@ def _is_over(track: Any, rules: Any) -> bool:
     if track.calm >= CALM_POINTS:
         return True
     if track.is_wanted:
-        return track.count - track.since_count >= _LAPSE_POINTS and not track.alone
+        return track.count - track.since_count >= _LAPSE_POINTS and not track.step
     # One that goes the unwanted way is followed for longer, or its end would open an incident.
     return has_settled(track, rules, track.clock)
 

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from streamcpd._incidents.departure import follow
+from streamcpd._incidents.evidence import clear_evidence
 from streamcpd._incidents.jit import compiled
 from streamcpd._incidents.life import judge, release_members
 from streamcpd._incidents.peers import compare, review_if_due
@@ -179,8 +180,7 @@ def _move_clock(track: Any, group: Any, stamp: float, clock: float) -> None:
     track.heard = group.active
     track.silence_is_accepted = False
     if not track.is_fresh:
-        track.evidence = 0.0
-        track.alone = 0.0
+        clear_evidence(track)
     track.is_fresh = True
 
 

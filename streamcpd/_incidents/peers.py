@@ -121,7 +121,7 @@ def compare(
         return
     is_apart = abs(track.apart) >= STEP_POINTS and is_wanted(series, peers.level, difference)
     if is_apart:
-        track.alone = max(track.alone, surprise)
+        track.unlike_peers = max(track.unlike_peers, surprise)
         track.calm = 0
     if is_apart and not track.is_member and not (track.is_away and track.reason == BY_PEERS):
         onset = memory.recent_stamps[(track.count - abs(track.apart)) % RECENT]

@@ -92,7 +92,7 @@ def as_number(value: Any) -> float:
     """NaN for anything else."""
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         if value.dtype.kind == "m":
-            return float(np.asarray(value) / np.timedelta64(1, "s"))
+            return float(np.divide(value, np.timedelta64(1, "s")))
         if value.dtype.kind not in "biuf" or value is np.ma.masked:
             return math.nan
         return float(value)

@@ -213,7 +213,16 @@ def _regroup(roster: Roster, series: Enrolled, form: TimeForm | None) -> None:
     series.group.form = series.group.form or form
     roster.series_table.rows["instant"][series.row] = 0
     rows = list(series.tracks.values())
-    for name in ("is_member", "is_away", "is_fresh", "evidence", "alone", "heard", "apart"):
+    for name in (
+        "is_member",
+        "is_away",
+        "is_fresh",
+        "evidence",
+        "step",
+        "unlike_peers",
+        "heard",
+        "apart",
+    ):
         roster.track_table.rows[name][rows] = 0
 
 

@@ -22,14 +22,14 @@ BEFORE = 12
 # A move of spread is the same for the steps from point to point, which need more to average.
 STEPS_NOW = 6
 _STEPS_BEFORE = 24
-_OFF_SPREAD = 2.0
+_OFF_SPREAD = 4.0  # Usual peaks of spread that a point must be off the season, to count as one.
 
 # A plain step: so many points in a row outside the band of usual levels, by a share of its width,
 # after a lasting move of some usual peaks. A slow drift makes no such move, and must go further.
 STEP_POINTS = 12
-_STEP_MARGIN = 1.0
+_STEP_MARGIN = 0.8
 _STEP_MOVE = 3.0
-_DRIFT_MARGIN = 3.0
+_DRIFT_MARGIN = 1.5
 _LEAST_WIDTH = 0.2  # Of its routine moves, for a track that is constant between its spikes.
 
 _ROUNDING = 1e-12  # Of the level. A smaller move is an error of arithmetic.

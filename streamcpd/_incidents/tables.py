@@ -47,7 +47,8 @@ TRACK = _record(
     ("heard", "<f8"),  # Its group's ``active`` at the latest point.
     ("surprise", "<f8"),  # Of the latest point.
     ("evidence", "<f8"),  # Its part of the pool: the most since its group was last judged.
-    ("alone", "<f8"),  # From 1, a plain step or its distance from its peers is enough by itself.
+    ("step", "<f8"),  # Likewise. From 1, it has made a plain step,
+    ("unlike_peers", "<f8"),  # or has stayed far from its peers.
     ("is_fresh", "?"),  # It has had a point since its group was last judged.
     ("is_away", "?"),  # It has left its expected level. The fields after ``reason`` describe that.
     ("is_member", "?"),
@@ -56,9 +57,11 @@ TRACK = _record(
     ("is_wanted", "?"),  # Its departure has passed ``direction`` and ``min_change``.
     ("reason", "u1"),
     ("onset", "<f8"),  # The stamp of the first point away.
+    ("released_at", "<f8"),  # The clock when its last incident closed.
     ("since", "<f8"),  # The clock when it reached its present level,
     ("since_count", "<i8"),  # and ``count`` then.
-    ("left_count", "<i8"),  # ``count`` when it left.
+    ("left_at", "<f8"),  # The same when it left.
+    ("left_count", "<i8"),
     ("calm", "<i8"),  # Points in a row at which it was back.
     ("anchor", "<f8"),  # The level that it left,
     ("seasonal_anchor", "<f8"),  # and the season's then. NaN if that does not predict it.
@@ -134,6 +137,7 @@ GROUP = _record(
     ("active", "<f8"),  # Seconds for which it has reported: its own gaps are left out.
     ("pace", "<f8"),  # Of its slowest track.
     ("tracks", "<i8"),  # Those that were old enough to count when it was last judged.
+    ("solo_factor", "<f8"),  # By which the bar is raised for one track alone.
     ("fresh", "<i8"),  # Points since then.
     ("judged_at", "<f8"),
     ("judged_stamp", "<f8"),
@@ -148,7 +152,7 @@ GROUP = _record(
     ("judgements", "<i8"),  # Since it opened.
     ("opened_at", "<f8"),
     ("hot_at", "<f8"),  # The clock when its pool was last over the bar.
-    ("closed_at", "<f8"),
+    ("last_patience", "<i8"),
     ("told_worst", "<f8"),  # How bad it was when it had just opened: in its worst member,
     ("told_total", "<f8"),  # and in all.
     ("echo", "<f8"),  # The evidence of the last incident, fading.
@@ -156,9 +160,9 @@ GROUP = _record(
     ("blocks", "<i8"),
     ("block", "<f8"),
     ("block_instants", "<i8"),
-    ("peak", "<f8"),
-    ("usual", "<f8"),  # The usual peak of its pooled evidence.
-    ("peaks", "<f4", BLOCKS),
+    ("peak", "<f8", 2),  # Of its pooled evidence, and of that of any one track.
+    ("usual", "<f8", 2),
+    ("peaks", "<f4", (2, BLOCKS)),
 )
 
 PEER_SET = _record(

@@ -85,7 +85,7 @@ def read_time(time: Any) -> tuple[float, float, TimeForm]:
         if isinstance(time, int | np.integer):
             kind = "int"
         for unit in _UNITS:
-            if abs(time) < LARGEST_SECONDS * unit:
+            if -LARGEST_SECONDS * unit < time < LARGEST_SECONDS * unit:
                 return float(time) / unit, 0.0, TimeForm(kind, None, unit)
     return math.nan, 0.0, UNTIMED
 

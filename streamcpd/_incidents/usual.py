@@ -21,16 +21,16 @@ ADULT_BLOCKS = 6  # Until it has seen a day, a track is young.
 _USUAL_QUANTILE = 0.9  # Of the blocks' peaks: one that is passed about every other day.
 _BAND_QUANTILE = 0.9
 # A track that has once moved far is likely to be spiky. The usual peak of a move is at least this
-# share of the largest, which fades by half in two months. Plain steps are not subject to it.
+# share of the largest, which fades by half in four months. Plain steps are not subject to it.
 _SHARE_OF_LARGEST = 0.25
-_FADE = 0.998
+_FADE = 0.999
 # However far its days differ, a move this many times as far from the season is not explained.
 _MOST_OFF_SEASON = 2.0
 # Twice the usual peak is rarer in a steady track than in a spiky one, and weighs more. Spikiness is
 # the logarithm of the usual peak over the median one.
 _MOST_SPIKINESS = 2.0
 _PLAIN_SPIKINESS = 0.5  # At which the weight is 1.
-_SPIKINESS_BASE = 1.0
+_SPIKINESS_BASE = 2.0  # The larger, the less the weights differ. They run from 0.6 to 1.25.
 
 # A young track's usual peak is the largest so far, times a margin for what it has yet to see. The
 # latest points are left out, or a fault would be its own precedent.
@@ -39,7 +39,7 @@ _YOUNG_MARGIN = 1.5
 _YOUNG_MARGIN_POINTS = 100.0  # With this many points, the margin is 1 more.
 _YOUNG_SHARE_OF_BAND = 1.0  # One that wanders may well jump.
 
-_WARY_BLOCKS = 42  # An incident within a week of the last may be a habit.
+_WARY_BLOCKS = 168  # An incident within four weeks of the last may be a habit.
 _ACCEPTED_BLOCKS = 12  # By when the band has reached a level that lasts.
 _MISS_MEMORY = 12  # Blocks over which it is judged whether the season predicts the level.
 
