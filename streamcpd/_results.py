@@ -100,9 +100,15 @@ class Regime(NamedTuple):
 class Segmentation(Changes):
     """The changes that ``segment`` found, and the regimes between them."""
 
-    def __init__(self, changes: Iterable[ChangeEvent] = (), regimes: Iterable[Regime] = ()) -> None:
+    def __init__(
+        self,
+        changes: Iterable[ChangeEvent] = (),
+        regimes: Iterable[Regime] = (),
+        read_by: tuple[Any, Any] = (None, None),
+    ) -> None:
         super().__init__(changes)
         self._regimes = [tuple(regime) for regime in regimes]  # A pickle then names no class.
+        self._read_by = read_by  # The key and time columns, so that a plot need not be told again.
 
     def segments(self, backend: str = "pandas") -> Any:
         """Return a table with a row for each regime and feature.

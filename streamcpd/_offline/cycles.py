@@ -7,9 +7,11 @@ import numpy as np
 from streamcpd._offline.spikes import standardised, tamed
 from streamcpd._stretches.summary import LONGEST, SHORTEST
 
-_USUAL_STRETCH = 32  # Points. Fewer show little of a shape.
-_FEWEST_STRETCHES = 12  # A cycle that comes fewer times than this leaves nothing to compare.
-_FEWEST_CYCLES = 4  # Fewer, with no clock to back them, are taken for changes.
+_USUAL_STRETCH = 20  # Points. Fewer show little of a shape.
+_FEWEST_STRETCHES = 16  # A cycle that comes fewer times than this leaves nothing to compare.
+_FEWEST_CYCLES = 3.5  # Fewer, with no clock to back them, are taken for changes.
+_MOST_BINS = 64
+_SLIP = 0.2  # Of a cycle, over the whole series: how wrong a length from the peaks may be.
 _NEARLY = 0.8  # Multiples of a cycle stand out about as far as it does. Take the first that does.
 
 
@@ -28,7 +30,7 @@ def stretch_length(values: np.ndarray) -> int:
 
 
 def cycle_lengths(row: np.ndarray) -> list[float]:
-    """A few lengths that are worth trying as a season, shortest first. Some are not whole."""
+    """A few lengths that are worth trying as a season, the whole numbers first."""
     table = standardised(row[None])
     if not len(table):
         return []
@@ -37,14 +39,28 @@ def cycle_lengths(row: np.ndarray) -> list[float]:
     moves = standardised(np.clip(moves, *np.quantile(moves, [0.001, 0.999], method="nearest")))
     clock = np.linspace(-1, 1, len(row))
     untilted = table - clock * (table @ clock) / (clock @ clock)
-    found = set()
+    rough = set()
     for curve in map(_autocorrelation, (untilted, moves)):
-        lags, heights = _peaks(curve, len(row) // _FEWEST_CYCLES)
+        lags, heights = _peaks(curve, round(len(row) / _FEWEST_CYCLES))
         if len(lags):
             for share in (_NEARLY, 1.0):
-                length = _refined(curve, int(lags[np.argmax(heights >= share * heights.max())]))
-                found |= {length, round(length)}
-    return sorted(found)
+                rough.add(_refined(curve, int(lags[np.argmax(heights >= share * heights.max())])))
+    lengths = sorted(_folded(table[0], length) for length in rough)
+    return list(dict.fromkeys([*sorted(map(round, [*rough, *lengths])), *lengths]))
+
+
+def _folded(row: np.ndarray, length: float) -> float:
+    """The nearby length at which the cycles, laid over each other, agree best."""
+    from scipy.ndimage import uniform_filter1d
+
+    row = row - uniform_filter1d(row, round(length))
+    bins = min(round(length), _MOST_BINS)
+    tried = length + _SLIP * np.linspace(-1, 1, 41) * length**2 / len(row)
+    agreement = []
+    for each in tried:
+        places = np.rint(np.arange(len(row)) * bins / each).astype(int) % bins
+        agreement.append(np.sum(np.bincount(places, row) ** 2 / np.maximum(np.bincount(places), 1)))
+    return float(tried[np.argmax(agreement)])
 
 
 def _refined(curve: np.ndarray, lag: int) -> float:

@@ -14,12 +14,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcpd._description.bisect import Split
+from streamcpd._kernels.robust import CLIP, level_and_spread
 from streamcpd._offline.cycles import cycle_lengths
+from streamcpd._offline.partition import best_partition
 from streamcpd._offline.series import Series
+from streamcpd._offline.spikes import tamed
 from streamcpd._seasons.period import clock_seconds
 
 _FEWEST_CYCLES = 3  # Of two, neither can be told to be the odd one.
 _OF_THE_CLOCK = (datetime.timedelta(days=1), datetime.timedelta(weeks=1))
+_LONG_CYCLE = 24  # Points. A shorter one has many cycles to outvote one with a step in it.
+_SD_IN_TYPICAL = 1.5  # Of normal noise, in its median deviations.
 _SHORTEST_LEVEL = 9  # Points whose median is the level, however short the cycle.
 # A profile that was not asked for must predict better than none by this, over the cycles seen.
 _LUCK = 0.8
@@ -167,7 +172,14 @@ def _best_profile(row: np.ndarray, cycle: Cycle, powers: tuple[float, ...]) -> P
         return None
     if np.nanmin(row) < 0 or np.nanmax(row) == 0:
         powers = powers[:1]
-    return min((_profile(row, cycle, power) for power in powers), key=lambda found: found.error)
+    best = min((_profile(row, cycle, power) for power in powers), key=lambda found: found.error)
+    scaled = best.scaled(row)
+    if cycle.length < _LONG_CYCLE:
+        level = _level(scaled - best.expected, cycle.length)
+    else:
+        # A running median leans towards a step for half a cycle, and the profile would keep that.
+        level = _between_steps(scaled - best.expected)
+    return best._replace(expected=_slot_means(scaled - level, cycle)[cycle.slots] + level.mean())
 
 
 def _profile(row: np.ndarray, cycle: Cycle, power: float) -> Profile:
@@ -176,7 +188,7 @@ def _profile(row: np.ndarray, cycle: Cycle, power: float) -> Profile:
     profile = Profile(np.zeros(len(row)), cycle.length, power, offset, math.inf)
     scaled = profile.scaled(row)
     expected = profile.expected
-    for _ in range(3):
+    for _ in range(2):
         level = _level(scaled - expected, cycle.length)
         expected = _slot_medians(scaled - level, cycle)[cycle.slots]
     # The scales are compared by likelihood, so a miss is brought back to the data's units.
@@ -199,6 +211,25 @@ def _level(row: np.ndarray, length: int) -> np.ndarray:
     # Near an end, the last whole cycle stands in.
     first, last = size // 2, len(seen) - (size + 1) // 2
     return np.interp(np.arange(len(row)), seen[first : last + 1], level[first : last + 1])
+
+
+def _between_steps(row: np.ndarray) -> np.ndarray:
+    """The mean between the steps that fit the row best."""
+    seen = np.flatnonzero(~np.isnan(row))
+    parts = np.split(row[seen], best_partition(tamed(row[None, seen]), _SHORTEST_LEVEL))
+    means = np.repeat([level_and_spread(part, CLIP)[0] for part in parts], [*map(len, parts)])
+    return np.interp(np.arange(len(row)), seen, means)
+
+
+def _slot_means(row: np.ndarray, cycle: Cycle) -> np.ndarray:
+    """With wild values pulled in. A median of few cycles would leave some exactly no noise."""
+    medians = _slot_medians(row, cycle)
+    seen = ~np.isnan(row)
+    slots = cycle.slots[seen]
+    misses = row[seen] - medians[slots]
+    reach = CLIP * _SD_IN_TYPICAL * level_and_spread(misses, CLIP)[2]
+    totals = np.bincount(slots, np.clip(misses, -reach, reach), cycle.length)
+    return medians + totals / np.maximum(np.bincount(slots, minlength=cycle.length), 1)
 
 
 def _slot_medians(row: np.ndarray, cycle: Cycle) -> np.ndarray:

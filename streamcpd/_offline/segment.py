@@ -146,7 +146,7 @@ def segment(
                 found = [*filter(filters.allow, search.changes(series, season))]
             events += [replace(event, key=name) for event in found]
             regimes += _regimes(name, series, season, found)
-    return Segmentation(events, regimes)
+    return Segmentation(events, regimes, (key, time))
 
 
 def _check_together(

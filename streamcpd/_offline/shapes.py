@@ -8,16 +8,18 @@ import numpy as np
 from streamcpd._description.bisect import Split
 from streamcpd._kernels.window import LOCATION
 from streamcpd._offline.blocks import exact_point
+from streamcpd._offline.partition import best_partition
 from streamcpd._offline.progress import Report
 from streamcpd._offline.series import Series
-from streamcpd._offline.steps import MONITORS_SHARE, StepSearch
+from streamcpd._offline.spikes import standardised
+from streamcpd._offline.steps import StepSearch
 from streamcpd._offline.verdict import overlapping_split
 
 FILTERS = 48  # Twice as many gain nothing on the segmentation benchmark.
 _RIDGE = 1.5  # In mean variances. It keeps the faintest directions from counting in full.
 _WILD = 3.0  # In standard deviations of a measure.
 _MOST_COMPARED = 400  # Summaries in one test, whose cost is their cube. More are merged.
-_NEIGHBOURHOOD = 48  # Summaries among which a first guess is made.
+_MAIN_DIRECTIONS = 3  # The principal components in which first guesses are made.
 
 
 def shape_splits(shapes: np.ndarray, alpha: float, min_size: int, report: Report) -> list[Split]:
@@ -32,25 +34,15 @@ class _ShapeSearch(StepSearch):
     """The search for steps, with a distance that is learnt anew for each part."""
 
     def first_guesses(self) -> list[int]:
-        """Shapes that take turns cancel out over a long part, so look at short ones first."""
-        count = len(self.series)
-        size = max(_NEIGHBOURHOOD, 4 * self.min_size)
-        starts = range(0, count - size // 2, size // 2)
-        guesses: list[int] = []
-        for start in starts if count > size else ():
-            self.report("proposing", start / count)
-            split = self._best_split(start, min(start + size, count))
-            is_clear = split.log_p <= math.log(MONITORS_SHARE * self.alpha / len(starts))
-            at = start + split.position
-            if is_clear and all(abs(at - other) >= self.min_size for other in guesses[-2:]):
-                guesses.append(at)
-        return sorted(guesses)
+        """Shapes that take turns cancel out over a long part, and bisection would find none."""
+        assert self.series.values is not None
+        rows = _scores(self.series.values)
+        directions = np.linalg.eigh(rows @ rows.T)[1][:, -_MAIN_DIRECTIONS:]
+        return best_partition(standardised(directions.T @ rows), self.min_size)
 
     def _best_split(self, start: int, stop: int) -> Split:
         assert self.series.values is not None
-        rows = self.series.values[:, start:stop]
-        rows = (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
-        rows = np.clip(rows, -_WILD, _WILD)
+        rows = _scores(self.series.values[:, start:stop])
         size = math.ceil((stop - start) / _MOST_COMPARED)
         count = (stop - start) // size
         merged = rows[:, : count * size].reshape(len(rows), count, size).mean(axis=2)
@@ -63,6 +55,11 @@ class _ShapeSearch(StepSearch):
         if size == 1:
             return split
         return split._replace(position=exact_point(rows, split.position * size, size))
+
+
+def _scores(rows: np.ndarray) -> np.ndarray:
+    rows = (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
+    return np.clip(rows, -_WILD, _WILD)
 
 
 def _filled(shapes: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Place a change that was found among stretches at its point, and say what it was."""
+"""Say where a change that was found among stretches lies, and what it was."""
 
 import dataclasses
 import math
@@ -9,10 +9,10 @@ import numpy as np
 
 from streamcpd._description.explain import Explanation, explain_features
 from streamcpd._events import ChangeEvent, Shape
+from streamcpd._stretches.place import place_level, place_shape, sharpen
 from streamcpd._stretches.summary import Summariser
 
 _COMPARED = 24  # Stretches on each side that show what its shape is.
-_PLACES_A_STRETCH = 16  # Where a change of shape is tried.
 _PLAIN_MOVE = 1.0  # In standard deviations. A level that moved so far is the news.
 _SLIGHT_MOVE = 0.2  # A smaller one may be what is left of a wave in the means of stretches.
 _PLAIN_SPREAD = 1.3  # So is a spread that changed by this factor, if the shape has no other tell.
@@ -48,10 +48,11 @@ def describe_change(
     values = values[:, origin : near + _COMPARED * length]
     near -= origin
     clean = _cleaned(values)
-    at, move = _largest_move(clean, near, length)
+    at, move = place_level(clean, near, length)
     if move >= _PLAIN_MOVE:
         return ShapeChange(origin + at, explain_features(values, at, names), False, None)
-    at, effect = _place(values, near, summariser)
+    at, effect = place_shape(values, near, summariser)
+    at = sharpen(clean, at, length)
     shape, lead = _tell(clean[:, :at], clean[:, at:], length)
     found = explain_features(values, at, names, lead=lead)
     if shape is None and found.features:
@@ -65,7 +66,7 @@ def level_change(
     values: np.ndarray, near: int, length: int, names: Sequence[str]
 ) -> ShapeChange | None:
     """The same for a change in the means of the stretches. None if it is too slight to tell."""
-    at, move = _largest_move(_cleaned(values), near, length)
+    at, move = place_level(_cleaned(values), near, length)
     if move < _SLIGHT_MOVE:
         return None
     return ShapeChange(at, explain_features(values, at, names), False, None)
@@ -81,59 +82,6 @@ def _cleaned(values: np.ndarray) -> np.ndarray:
             bounded = np.clip(row[seen], low, high) / (max(-low, high) or 1.0)
             out[:] = np.interp(np.arange(len(row)), seen, bounded)
     return clean
-
-
-def _largest_move(clean: np.ndarray, near: int, length: int) -> tuple[int, float]:
-    """Where the level steps, and by how many standard deviations.
-
-    The means of one stretch on each side are compared, so that a wave cancels out.
-    """
-    count = clean.shape[1]
-    side = min(length, near, count - near)
-    places = np.arange(max(near - 2 * length, side), min(near + 2 * length, count - side) + 1)
-    before, after = clean[:, :near], clean[:, near:]
-    lead = int(np.argmax(_separation(before, after)))
-    way = np.sign(after[lead].mean() - before[lead].mean())
-    sums = np.concatenate([[0.0], clean[lead].cumsum()])
-    at = int(
-        places[np.argmax(way * (sums[places + side] + sums[places - side] - 2 * sums[places]))]
-    )
-    return at, float(_separation(clean[:, :at], clean[:, at:])[lead])
-
-
-def _separation(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    spread = np.sqrt((before.var(axis=1) + after.var(axis=1)) / 2)
-    return np.abs(after.mean(axis=1) - before.mean(axis=1)) / (spread + 1e-12)
-
-
-def _place(values: np.ndarray, near: int, summariser: Summariser) -> tuple[int, float]:
-    """Slide a summary across the change, to where it is as like one side as the other.
-
-    Also return the effect: how far the measures moved, in their standard deviations.
-    """
-    length = summariser.length
-    middle = summariser.span // 2
-    starts = summariser.starts(values.shape[1])
-    shapes = summariser.summarise(values, starts)[0]
-    before = shapes[starts + middle < near - length // 2]
-    after = shapes[starts + middle > near + length // 2]
-    if min(len(before), len(after)) < 2:
-        return near, 0.0
-    shift = after.mean(axis=0) - before.mean(axis=0)
-    variance = (before.var(axis=0, ddof=1) + after.var(axis=0, ddof=1)) / 2
-    known = ~np.isnan(shift)
-    if not known.any():
-        return near, 0.0
-    step = max(length // _PLACES_A_STRETCH, 1)
-    last = min(near + 3 * length // 2 - middle, values.shape[1] - summariser.span)
-    tried = np.arange(max(near - 3 * length // 2 - middle, 0), last + 1, step)
-    beyond_halfway = summariser.summarise(values, tried)[0] - before.mean(axis=0) - shift / 2
-    # Each measure votes for a side. One that moved far must not outvote all the others.
-    strength = np.minimum(shift**2 / variance, 4.0)[known]
-    votes = np.nan_to_num(np.clip(beyond_halfway / (shift + 1e-300), -0.5, 0.5))[:, known]
-    from_here_on = np.cumsum((votes @ strength)[::-1])[::-1]
-    effect = math.sqrt(np.mean(shift[known] ** 2 / variance[known]))
-    return int(tried[from_here_on.argmax()]) + middle, effect
 
 
 def _tell(before: np.ndarray, after: np.ndarray, length: int) -> tuple[Shape | None, int | None]:
