@@ -6,6 +6,7 @@ from streamcpd._incidents.notices import Incident, Member
 from streamcpd._monitor import Monitor
 from streamcpd._offline.scan import ScanResult, scan
 from streamcpd._offline.segment import segment
+from streamcpd._plot import plot
 
 __all__ = [
     "ChangeEvent",
@@ -15,6 +16,7 @@ __all__ = [
     "Member",
     "Monitor",
     "ScanResult",
+    "plot",
     "scan",
     "segment",
 ]

@@ -213,7 +213,7 @@ def _draw_changes(panel: Any, line: Line, changes: list[ChangeEvent]) -> None:
             what_moved(change),
             (line.xs[position], 1),
             xycoords=("data", "axes fraction"),
-            xytext=(-4 if is_late else 4, -12 - 13 * (row % 3)),
+            xytext=(-4 if is_late else 4, -12 - 13 * row),
             textcoords="offset points",
             horizontalalignment="right" if is_late else "left",
             color=_CHANGE_COLOUR,

@@ -9,6 +9,7 @@ from streamcpd._description.bisect import Split
 from streamcpd._kernels.window import LOCATION
 
 _MOST_BENDS = 8  # What needs more is a curve, and its bends are nowhere in particular.
+_SHORTEST_LINE = 3  # In ``min_size``. A shorter one stands for a jump, or for a few odd points.
 _MOST_POINTS = 1000  # A longer series is fitted by the means of this many blocks.
 _SHORT_MEMORY = 0.3  # The lag-1 autocorrelation of what a good fit leaves is below this.
 
@@ -36,6 +37,9 @@ def bent_line(table: np.ndarray, min_size: int, alpha: float) -> BentLine | None
             bends.pop()
             break
     if np.median(_lag_one(_fit(blocks, bends)[1])) > _SHORT_MEMORY:
+        return None
+    edges = sorted([0, count, *(bend.position for bend in bends)])
+    if np.diff(edges).min() < _SHORTEST_LINE * fewest:
         return None
     bends = sorted(bend._replace(position=bend.position * size) for bend in bends)
     return BentLine(bends, _fit(table, bends)[1])

@@ -17,7 +17,6 @@ from streamcpd._offline.verdict import overlapping_split
 
 FILTERS = 48  # Twice as many gain nothing on the segmentation benchmark.
 _RIDGE = 1.5  # In mean variances. It keeps the faintest directions from counting in full.
-_WILD = 3.0  # In standard deviations of a measure.
 _MOST_COMPARED = 400  # Summaries in one test, whose cost is their cube. More are merged.
 _MAIN_DIRECTIONS = 3  # The principal components in which first guesses are made.
 
@@ -58,8 +57,13 @@ class _ShapeSearch(StepSearch):
 
 
 def _scores(rows: np.ndarray) -> np.ndarray:
-    rows = (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
-    return np.clip(rows, -_WILD, _WILD)
+    """Each measure's ranks, as normal scores. A few odd stretches then count for little."""
+    from scipy.special import ndtri
+
+    count = rows.shape[1]
+    scores = np.empty(rows.shape)
+    np.put_along_axis(scores, rows.argsort(axis=1), ndtri((np.arange(count) + 0.5) / count), axis=1)
+    return scores
 
 
 def _filled(shapes: np.ndarray) -> np.ndarray:

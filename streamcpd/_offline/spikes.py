@@ -31,13 +31,18 @@ def without_spikes(values: np.ndarray, min_size: int) -> np.ndarray:
     """A copy with NaN for each spike. Where many are pulled in, they still hide a modest step."""
     calm = values.copy()
     for row, out in zip(map(_bridged, values), calm, strict=True):
-        away = row - _running_median(row, _SURROUNDINGS)
+        middle = _running_median(row, _SURROUNDINGS)
+        away = row - middle
         nearby = _SD_IN_TYPICAL * _running_median(np.abs(away), _SURROUNDINGS)
         reach = _SPIKE * np.maximum(nearby, _noise(away))
         is_regime = _in_run(away > reach / 2, min_size) | _in_run(away < -reach / 2, min_size)
         # The last points of a climb are also far from their median, but they did not jump there.
         is_sudden = np.abs(_around(row, 2) - row[:, None]).max(axis=1) > _SUDDEN * np.abs(away)
-        out[(np.abs(away) > reach) & is_sudden & ~is_regime] = np.nan
+        # At a step the median is the edge of one regime's values. A spike is far from both sides.
+        beside = np.pad(middle, _SURROUNDINGS, "edge")
+        levels = np.array([middle, beside[: len(row)], beside[-len(row) :]])
+        is_far = np.abs(row - levels).min(axis=0) > reach
+        out[is_far & is_sudden & ~is_regime] = np.nan
     return calm
 
 

@@ -1,4 +1,5 @@
 import datetime
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -79,3 +80,59 @@ def test_categories_written_as_numbers_are_not_quantities(library):
     assert [(e.pattern, e.features[0].category) for e in events] == [("category", "5")]
     with pytest.warns(UserWarning, match="left out.*'code'"):
         assert indices(segment(table, alpha=1e-3)) == []
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_each_series_of_a_long_frame_is_segmented_alone(library):
+    (event,) = segment(library(long_columns()), key="host", time="at", alpha=1e-3)
+    assert (event.key, event.index, event.time) == ("b", 120, HOURS[120])
+    assert event.features[0].name == "ms"
+
+
+def test_shuffled_rows_are_put_in_time_order():
+    frame = pd.DataFrame(long_columns())
+    shuffled = frame.sample(frac=1, random_state=0)
+    assert segment(shuffled, key="host", alpha=1e-3) == segment(frame, key="host", alpha=1e-3)
+
+
+def test_times_that_run_backwards_get_a_warning():
+    with pytest.warns(UserWarning, match="run backwards"):
+        segment(pd.Series(STEP, HOURS[::-1]))
+
+
+@pytest.mark.parametrize("series", [pd.Series(STEP, name="ms"), pl.Series("ms", STEP)])
+def test_a_series_name_is_its_features(series):
+    assert str(segment(series)[0]).startswith("ms rose")
+
+
+def test_results_are_lists_with_a_table():
+    found = segment(pd.DataFrame(long_columns()), key="host", alpha=1e-3)
+    assert isinstance(found, list) and found == list(found)
+    (row,) = found.to_frame().to_dict("records")
+    assert (row["key"], row["index"], row["time"], row["feature"]) == ("b", 120, HOURS[120], "ms")
+    assert row["level_after"] == found[0].features[0].level_after
+    assert found.to_frame("polars")["description"].to_list() == [str(found[0])]
+    assert list(segment([]).to_frame().columns) == list(row)
+    assert pickle.loads(pickle.dumps(found)).segments().equals(found.segments())
+
+
+def test_the_regimes_cover_each_series():
+    table = segment(pd.DataFrame(long_columns()), key="host", alpha=1e-3).segments()
+    spans = table[["key", "start", "end", "start_time", "end_time"]].to_numpy().tolist()
+    assert spans == [
+        ["a", 0, 200, HOURS[0], HOURS[199]],
+        ["b", 0, 120, HOURS[0], HOURS[119]],
+        ["b", 120, 200, HOURS[120], HOURS[199]],
+    ]
+    # Three standard errors of the shortest regime's mean.
+    assert table["level"].tolist() == pytest.approx([0, 0, 10], abs=0.34)
+    assert table["spread"].tolist() == pytest.approx([1, 1, 1], abs=0.34)
+
+
+def test_a_change_that_is_filtered_out_starts_no_regime():
+    assert len(segment(STEP, direction="down").segments()) == 1
+
+
+def test_in_a_notebook_a_name_stays_text():
+    shown = segment(pd.Series(STEP, name="<img src=x>"))._repr_html_()
+    assert "<td>120</td>" in shown and "&lt;img src=x&gt;" in shown and "<img" not in shown

@@ -34,3 +34,9 @@ def indices(events):
 def one_by_one(monitor, xs, times=None):
     times = [None] * len(xs) if times is None else times
     return [event for x, time in zip(xs, times, strict=True) for event in monitor.update(x, time)]
+
+
+def is_near(events, truth, slack):
+    """Whether there is one event within ``slack`` of each true change, and no other."""
+    found = indices(events)
+    return len(found) == len(truth) and bool(np.all(np.abs(np.subtract(found, truth)) <= slack))
