@@ -10,6 +10,7 @@ from streamcpd._stretches.summary import LONGEST, SHORTEST
 _USUAL_STRETCH = 20  # Points. Fewer show little of a shape.
 _FEWEST_STRETCHES = 16  # A cycle that comes fewer times than this leaves nothing to compare.
 _FEWEST_CYCLES = 3.5  # Fewer, with no clock to back them, are taken for changes.
+_BY_CHANCE = 7.0  # Standard errors, from the lowest of many autocorrelations to the highest.
 _MOST_BINS = 64
 _SLIP = 0.2  # Of a cycle, over the whole series: how wrong a length from the peaks may be.
 _NEARLY = 0.8  # Multiples of a cycle stand out about as far as it does. Take the first that does.
@@ -17,13 +18,22 @@ _NEARLY = 0.8  # Multiples of a cycle stand out about as far as it does. Take th
 
 def stretch_length(values: np.ndarray) -> int:
     """A whole number of the series' cycles, if it has any."""
+    from scipy.ndimage import uniform_filter1d
+
     count = values.shape[1]
     least = min(_USUAL_STRETCH, max(count // (2 * _FEWEST_STRETCHES), SHORTEST))
-    lags, heights = _peaks(
-        _autocorrelation(tamed(values)), min(count // _FEWEST_STRETCHES, LONGEST)
-    )
-    # The autocorrelations of noise scatter by 1 / sqrt(n), up and down.
-    if heights.max(initial=0) < 7 / math.sqrt(count):
+    table = tamed(values)
+    # Steps and trends would drown the cycle. What is slower than any stretch is taken out.
+    slow = uniform_filter1d(table, max(2 * count // _FEWEST_STRETCHES, 1), axis=1)
+    table = standardised(table - slow)
+    curve = _autocorrelation(table)
+    lags, heights = _peaks(curve, min(count // _FEWEST_STRETCHES, LONGEST))
+    # Without a cycle the curve scatters by Bartlett's standard error, or more if the spread varies.
+    memory = 1 + 2 * np.sum(curve[1 : least // 2] ** 2)
+    unevenness = max(np.sum(table**4) / max(3 * table.size, 1), 1)
+    if heights.max(initial=0) < _BY_CHANCE * math.sqrt(memory * unevenness / count) or not len(
+        lags
+    ):
         return least
     cycle = int(lags[np.argmax(heights >= _NEARLY * heights.max())])
     return cycle * math.ceil(least / cycle)

@@ -31,6 +31,7 @@ from streamcpd._offline.wobbles import without_wobbles
 from streamcpd._stretches.change import describe_change, level_change
 from streamcpd._stretches.summary import FEWEST_IN_A_REGIME, Summariser
 
+_SAME_CHANGE = 2  # Stretches. Splits that are placed nearer are the two ends of one passage.
 _LEVELS_SHARE = 0.2  # Of alpha, with a stretch. The shapes have the rest.
 
 
@@ -125,13 +126,7 @@ class Search:
         self.report("summarising", 0.0)
         shapes, levels = summariser.summarise(searched.values, starts)
         of_shape = shape_splits(shapes, self.alpha * (1 - _LEVELS_SHARE), fewest, self.report)
-        # The filters are blind to the level, so that is searched as any series is.
-        by_level = replace(self, alpha=self.alpha * _LEVELS_SHARE, min_size=fewest)
-        of_level = [
-            split
-            for split in by_level._default_splits(searched.of(np.ascontiguousarray(levels.T)))
-            if all(abs(split.position - other.position) >= fewest for other in of_shape)
-        ]
+        of_level = self._level_splits(searched, levels, of_shape, fewest)
         splits = sorted(of_shape + of_level)
         nears = [int(starts[each.position]) + (summariser.span - length) // 2 for each in splits]
         events = []
@@ -146,9 +141,25 @@ class Search:
                 change = moved
             else:
                 continue
+            if events and change.position < _SAME_CHANGE * length:
+                continue
             start += change.position
             events.append(_event(series, change, start, split.log_p))
         return events
+
+    def _level_splits(
+        self, series: Series, levels: np.ndarray, of_shape: list[Split], fewest: int
+    ) -> list[Split]:
+        """The filters are blind to the level, so within each shape it is searched as a series."""
+        splits = []
+        edges = [0, *(split.position for split in of_shape), len(levels)]
+        for start, stop in itertools.pairwise(edges):
+            if stop - start >= 2 * fewest:
+                alpha = self.alpha * _LEVELS_SHARE * (stop - start) / len(levels)
+                search = replace(self, alpha=alpha, min_size=fewest, statistic="s1")
+                found = search._default_splits(series.of(levels[start:stop].T.copy()))
+                splits += [split._replace(position=start + split.position) for split in found]
+        return splits
 
 
 def _around(series: Series, season: Season | None, start: int, at: int, stop: int) -> np.ndarray:

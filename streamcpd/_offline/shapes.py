@@ -14,6 +14,7 @@ from streamcpd._offline.series import Series
 from streamcpd._offline.spikes import standardised
 from streamcpd._offline.steps import StepSearch
 from streamcpd._offline.verdict import overlapping_split
+from streamcpd._stretches.summary import FEWEST_IN_A_REGIME
 
 FILTERS = 48  # Twice as many gain nothing on the segmentation benchmark.
 _RIDGE = 1.5  # In mean variances. It keeps the faintest directions from counting in full.
@@ -45,12 +46,12 @@ class _ShapeSearch(StepSearch):
         size = math.ceil((stop - start) / _MOST_COMPARED)
         count = (stop - start) // size
         merged = rows[:, : count * size].reshape(len(rows), count, size).mean(axis=2)
-        fewest = self.min_size if size == 1 else math.ceil(self.min_size / size) + 1
+        fewest = max(math.ceil(self.min_size / size), FEWEST_IN_A_REGIME)
         if count < 2 * fewest:
             return Split(0, 0.0, LOCATION)
         matrix = _whitened_distances(merged)
         window, _ = replace(self.series, matrix=matrix).window(0, count)
-        split = overlapping_split(window, fewest, _inflation(matrix))
+        split = overlapping_split(window, fewest)
         if size == 1:
             return split
         return split._replace(position=exact_point(rows, split.position * size, size))
@@ -91,10 +92,3 @@ def _whitened_distances(rows: np.ndarray) -> np.ndarray:
     products = (directions * kept) @ directions.T
     lengths = products.diagonal()
     return np.maximum(lengths[:, None] + lengths - products - products.T, 0)
-
-
-def _inflation(matrix: np.ndarray) -> float:
-    """Neighbouring summaries share points. This is how much that widens the variance of a mean."""
-    neighbours = matrix.diagonal(1).mean()
-    strangers = (matrix.diagonal(2).mean() + matrix.diagonal(3).mean()) / 2
-    return max(1 + 2 * (1 - neighbours / strangers), 1.0)

@@ -47,17 +47,23 @@ def best_split(window: Window, statistic: str, min_size: int, guarded: bool) -> 
     return min(splits, key=lambda split: split.log_p)
 
 
-def overlapping_split(window: Window, min_size: int, inflation: float) -> Split:
-    """S1 alone, where dependence is known to widen the variance of a mean by ``inflation``."""
+def overlapping_split(window: Window, min_size: int) -> Split:
+    """S1 alone, on a matrix of squared distances between points that overlap their neighbours."""
     n = window.sums.shape[2]
     t, z = peaks(window, "s1", min_size)[LOCATION]
     offset = _mean_over_sd(window)
-    z = (z + offset) / inflation - offset
+    z = (z + offset) / _overlap_inflation(window.matrix, t) - offset
     if z <= _HOPELESS:
         return Split(t, 0.0, LOCATION)
     score, speed = quadratic_score(z, *spectrum(window, PLAIN))
     log_p = crossing_log_p(nodes(min_size, n - min_size, n), n, score, speed, sides=1)
     return Split(t, min(log_p, 0.0), LOCATION)
+
+
+def _overlap_inflation(matrix: np.ndarray, t: int) -> float:
+    """How much the overlap widens the variance of a mean. Pairs across the split are left out."""
+    apart = [np.delete(matrix.diagonal(lag), range(t - lag, t)).mean() for lag in (1, 2, 3)]
+    return max(1 + 2 * (1 - 2 * apart[0] / (apart[1] + apart[2])), 1.0)
 
 
 def _score(window: Window, test: int, t: int, z: float, guarded: bool) -> tuple[float, float]:

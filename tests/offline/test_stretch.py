@@ -68,7 +68,7 @@ def test_nothing_is_found_without_noise(values):
 
 def test_too_few_points_get_a_warning_and_the_plain_search():
     with pytest.warns(UserWarning, match="too few for stretches of 50"):
-        assert indices(segment(np.repeat([0, 9], 50) + normal(100), stretch=50)) == [50]
+        assert indices(segment(np.repeat([0, 9], 50) + normal(100), stretch=50, alpha=1e-3)) == [50]
 
 
 @pytest.mark.parametrize(
