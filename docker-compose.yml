@@ -1,4 +1,4 @@
-# A demo: `docker compose up`, then open http://127.0.0.1:3000. See docs/prometheus.md.
+# A demo: `docker compose up`, then open http://127.0.0.1:3000, or :9464. See docs/prometheus.md.
 x-checked: &checked
   interval: 5s
   timeout: 20s
@@ -46,6 +46,8 @@ services:
       STREAMCPD_BROKERS: kafka:19092
       STREAMCPD_TOPIC: readings
       STREAMCPD_EVENTS_TOPIC: readings-changes
+      STREAMCPD_INCIDENTS: "true"  # Each host is a group.
+      STREAMCPD_EXTERNAL_URL: http://127.0.0.1:9464  # For the links in alerts.
       STREAMCPD_ARL: 1000000  # At five points a second, one false alarm a series in two days.
       STREAMCPD_STARTUP_TIMEOUT: 120  # The producer creates the topic.
       STREAMCPD_METRICS_HOST: 0.0.0.0  # Inside the container, so that Prometheus can reach it.

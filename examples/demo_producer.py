@@ -15,7 +15,7 @@ from kafka.errors import TopicAlreadyExistsError
 
 HOSTS = ("web-1", "web-2", "web-3", "web-4")
 CYCLE = 6000  # Steps: twenty minutes at the default rate.
-SLOW = range(200, 3200)  # web-2's latency rises, 40 seconds in.
+SLOW = range(200, 3200)  # web-2's latency leaps, 40 seconds in.
 UNSTEADY = range(450, 4500)  # web-3's CPU gets noisier, 90 seconds in.
 
 parser = argparse.ArgumentParser(description="Send readings whose distribution changes.")
@@ -34,7 +34,7 @@ with KafkaProducer(bootstrap_servers=arguments.brokers) as producer:
         sent = []
         for host in HOSTS:
             reading = {
-                "latency_ms": noise.gauss(160 if host == "web-2" and step in SLOW else 120, 8),
+                "latency_ms": noise.gauss(600 if host == "web-2" and step in SLOW else 120, 8),
                 "cpu": noise.gauss(50, 12 if host == "web-3" and step in UNSTEADY else 3),
             }
             sent.append(producer.send(arguments.topic, json.dumps(reading).encode(), host.encode()))

@@ -335,3 +335,27 @@ tests:
               description: Those series go on without them. The log has the count and the reason.
       - {alertname: StreamcpdRecordsSkipped, eval_time: 15m}
       - {alertname: StreamcpdReplayRefused, eval_time: 15m}
+
+  - name: a series' fault fires for five minutes, and a spread series for as long as it is spread
+    interval: 1m
+    input_series:
+      - {series: 'streamcpd_last_series_fault_timestamp_seconds{job="streamcpd", instance="a", reason="set_aside"}', values: 0x9 595x10}
+      - {series: 'streamcpd_spread_over_partitions{job="streamcpd", instance="a"}', values: 0x9 1x10}
+    alert_rule_test:
+      - {alertname: StreamcpdSeriesFault, eval_time: 9m}
+      - alertname: StreamcpdSeriesFault
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: streamcpd, reason: set_aside, severity: warning}
+            exp_annotations:
+              summary: "A series of streamcpd had a fault: set_aside"
+              description: It was restarted, cut short or set aside. The log names it.
+      - {alertname: StreamcpdSeriesFault, eval_time: 15m}
+      - {alertname: StreamcpdSeriesSpread, eval_time: 9m}
+      - alertname: StreamcpdSeriesSpread
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: streamcpd, severity: warning}
+            exp_annotations:
+              summary: A series or a group of streamcpd is on several partitions
+              description: Each partition sees only a part of it. Add --repartition.

@@ -184,3 +184,22 @@ groups:
         annotations:
           summary: "{{ $labels.job }} refused saved points while restoring its series"
           description: Those series go on without them. The log has the count and the reason.
+
+      - alert: StreamcpdSeriesFault
+        expr: >-
+          time() - max by (job, reason)
+          (max_over_time(streamcpd_last_series_fault_timestamp_seconds[5m]))
+          < 300
+        labels:
+          severity: warning
+        annotations:
+          summary: "A series of {{ $labels.job }} had a fault: {{ $labels.reason }}"
+          description: It was restarted, cut short or set aside. The log names it.
+
+      - alert: StreamcpdSeriesSpread
+        expr: max by (job) (streamcpd_spread_over_partitions) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "A series or a group of {{ $labels.job }} is on several partitions"
+          description: Each partition sees only a part of it. Add --repartition.

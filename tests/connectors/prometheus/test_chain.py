@@ -8,7 +8,6 @@ from contextlib import ExitStack
 
 from support.prometheus import ROOT, Alertmanager, Prometheus, promtool, routing, webhook
 from support.shipped import (
-    OF_INCIDENTS,
     ONLY_FOR_QUERIES,
     SERVICES,
     alerting_config,
@@ -23,9 +22,12 @@ def has_data(prometheus, query):
     return any(series["value"][1] != "NaN" for series in prometheus.query(query))
 
 
-def test_a_change_arrives_as_an_alert(pipeline, tmp_path):
+def test_a_change_and_an_incident_arrive_as_alerts(pipeline, tmp_path):
     port = free_port()
-    flags = "--metrics-port", port, "--arl", SERVICES["streamcpd"]["environment"]["STREAMCPD_ARL"]
+    composed = SERVICES["streamcpd"]["environment"]
+    assert composed["STREAMCPD_INCIDENTS"] == "true"
+    flags = "--metrics-port", port, "--incidents", "--arl", composed["STREAMCPD_ARL"]
+    flags += "--external-url", composed["STREAMCPD_EXTERNAL_URL"]
     with ExitStack() as stack:
         alertmanager = stack.enter_context(Alertmanager(tmp_path / "alertmanager"))
         prometheus = Prometheus(tmp_path / "prometheus", alerting_config(port, alertmanager))
@@ -46,12 +48,16 @@ def test_a_change_arrives_as_an_alert(pipeline, tmp_path):
         slow = alert(alertname="StreamcpdChangeDetected", key="web-2", feature="latency_ms")
         sentence = r"latency_ms of web-2 rose from [\d.]+ to [\d.]+ \(\+\d+%\) at .*\d:\d\d UTC"
         assert re.fullmatch(sentence, slow["annotations"]["summary"])
+        assert slow["labels"]["severity"] == "info"
+        paged = alert(alertname="StreamcpdIncident", key="web-2", stage="opened")
+        assert paged["annotations"]["summary"].startswith("web-2: latency_ms rose to ")
+        path = paged["annotations"]["link"].removeprefix(composed["STREAMCPD_EXTERNAL_URL"])
+        assert 'class="observed"' in service.get(path)[1]
         alert(alertname="StreamcpdChangeDetected", key="web-3", kind="scale", feature="cpu")
         alert(alertname="StreamcpdRecordsRejected", reason="not_json")
         producer.kill()
         of_kafka = [query for query in grafana_queries() if ONLY_FOR_QUERIES not in query]
-        of_changes = [query for query in of_kafka if OF_INCIDENTS not in query]
-        assert [query for query in of_changes if not has_data(prometheus, query)] == []
+        assert [query for query in of_kafka if not has_data(prometheus, query)] == []
         promtool("check", "metrics", input=service.get("/metrics")[1].encode())
 
         # After a restart the series are back, the change is not news, and its alert still stands.
@@ -64,6 +70,9 @@ def test_a_change_arrives_as_an_alert(pipeline, tmp_path):
         assert service.metric(CHANGED, key="web-2") == reported_at
         assert service.metric("streamcpd_changes_total") == 0
         assert alert(key="web-2", feature="latency_ms")["startsAt"] == slow["startsAt"]
+        assert f'incident="{paged["labels"]["incident"]}"' in service.get("/metrics")[1]
+        still = alert(alertname="StreamcpdIncident", key="web-2", stage="opened")
+        assert (still["labels"], still["startsAt"]) == (paged["labels"], paged["startsAt"])
 
 
 def test_a_records_tags_and_its_watchs_labels_route_its_alert(pipeline, tmp_path):

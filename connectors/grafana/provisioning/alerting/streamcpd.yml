@@ -523,3 +523,69 @@ groups:
         annotations:
           summary: '{{ $labels.job }} refused saved points while restoring its series'
           description: 'Those series go on without them. The log has the count and the reason.'
+
+      - uid: streamcpd-series-fault
+        title: StreamcpdSeriesFault
+        condition: B
+        data:
+          - refId: A
+            datasourceUid: streamcpd-prometheus
+            relativeTimeRange: {from: 600, to: 0}
+            model:
+              refId: A
+              instant: true
+              range: false
+              expr: >-
+                time() - max by (job, reason)
+                (max_over_time(streamcpd_last_series_fault_timestamp_seconds[5m]))
+          - refId: B
+            datasourceUid: __expr__
+            relativeTimeRange: {from: 0, to: 0}
+            model:
+              refId: B
+              type: threshold
+              expression: A
+              conditions:
+                - evaluator: {type: lt, params: [300]}
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        dashboardUid: streamcpd
+        panelId: 9
+        labels:
+          severity: "warning"
+        annotations:
+          summary: "A series of {{ $labels.job }} had a fault: {{ $labels.reason }}"
+          description: "It was restarted, cut short or set aside. The log names it."
+
+      - uid: streamcpd-series-spread
+        title: StreamcpdSeriesSpread
+        condition: B
+        data:
+          - refId: A
+            datasourceUid: streamcpd-prometheus
+            relativeTimeRange: {from: 600, to: 0}
+            model:
+              refId: A
+              instant: true
+              range: false
+              expr: "max by (job) (streamcpd_spread_over_partitions)"
+          - refId: B
+            datasourceUid: __expr__
+            relativeTimeRange: {from: 0, to: 0}
+            model:
+              refId: B
+              type: threshold
+              expression: A
+              conditions:
+                - evaluator: {type: gt, params: [0]}
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        dashboardUid: streamcpd
+        panelId: 9
+        labels:
+          severity: "warning"
+        annotations:
+          summary: "A series or a group of {{ $labels.job }} is on several partitions"
+          description: "Each partition sees only a part of it. Add --repartition."
