@@ -11,6 +11,6 @@ ENV PATH=/opt/streamcpd/bin:$PATH \
     NUMBA_CACHE_DIR=/home/streamcpd/kernels
 # Compiled now, so that a container starts at once, even on a read-only file system.
 # On another kind of CPU it compiles again.
-RUN python -c "from streamcpd._warm_up import warm_up; warm_up()"
+RUN python -c "from streamcpd._warm_up import warm_up; warm_up(incidents=True)"
 ENTRYPOINT ["streamcpd"]
 CMD ["--help"]

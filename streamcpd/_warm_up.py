@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from numba.core import event
 
+from streamcpd._incidents.driver import loaded_kernel
 from streamcpd._monitor import Monitor
 
 
@@ -19,10 +20,12 @@ class _FirstCompilation(event.Listener):
         pass
 
 
-def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
+def warm_up(on_compile: Callable[[], None] = lambda: None, incidents: bool = False) -> None:
     """Load the monitor's kernels, calling ``on_compile`` first if they must be compiled."""
     with event.install_listener("numba:compile", _FirstCompilation(on_compile)):
         monitor = Monitor()
         monitor.update_many([0.0] * 50 + [1.0] * 50)
         monitor.update(1.0)
         _ = Monitor.from_bytes(monitor.to_bytes()).score
+        if incidents:
+            loaded_kernel()

@@ -16,9 +16,11 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def load_kernels() -> None:
+def load_kernels(incidents: bool = False) -> None:
     """Load the engine's compiled code, and explain the wait if it has to be compiled first."""
     from streamcpd._internals import warm_up
 
-    warm_up(lambda: say("compiling the detector for this machine; later runs start at once"))
+    warm_up(
+        lambda: say("compiling the detector for this machine; later runs start at once"), incidents
+    )
     gc.freeze()  # What is loaded now stays, and need not be searched for garbage.

@@ -16,6 +16,7 @@ from streamcpd._incidents.surprise import (
     Moves,
     back,
     band_of,
+    fill_window,
     mean_of,
 )
 from streamcpd._incidents.tables import (
@@ -276,4 +277,4 @@ def accept(track: Any, memory: Any) -> None:
     memory.outside = 0
     memory.lasting = 0.0
     if track.count - track.since_count < WINDOW:
-        memory.values[:] = level  # Or the move that brought it here would still be news.
+        fill_window(memory, level)  # Or the move that brought it here would still be news.

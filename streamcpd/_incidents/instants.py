@@ -3,16 +3,20 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from streamcpd._incidents import tables
 from streamcpd._incidents.departure import follow
 from streamcpd._incidents.evidence import clear_evidence
-from streamcpd._incidents.jit import compiled
+from streamcpd._incidents.jit import array_at, compiled, inlined
 from streamcpd._incidents.life import judge, release_members
 from streamcpd._incidents.peers import compare, review_if_due
 from streamcpd._incidents.season import follow_season
-from streamcpd._incidents.surprise import BEFORE, NOW, back, measure
+from streamcpd._incidents.surprise import BEFORE, NOW, back, fill_window, measure, remember
 from streamcpd._incidents.tables import (
     BY_PEERS,
     BY_SILENCE,
+    COLUMNS,
     NO_NOTICE,
     NONE,
     OF_SERIES,
@@ -22,9 +26,11 @@ from streamcpd._incidents.tables import (
     START,
     UTC_OFFSET,
     WIDTH,
-    WINDOW,
 )
 from streamcpd._incidents.usual import begin_learning, learn
+
+_FLOAT = np.dtype(float)
+_ANY_LENGTH = 2**40  # Each row says which values are its own.
 
 UNTIMED_PACE = 300.0  # Seconds that a point without a time counts as.
 
@@ -42,30 +48,30 @@ _SHARE_TO_JUDGE = 0.25
 
 @compiled
 def take_rows(
-    rows: Any,
-    values: Any,
-    first: int,
-    stop: int,
-    ending: int,
-    all_series: Any,
-    groups: Any,
-    tracks: Any,
-    memories: Any,
-    peer_sets: Any,
-    scratch: Any,
-    all_rules: Any,
+    control: int, rows_at: int, values_at: int, first: int, stop: int, ending: int
 ) -> int:
     """Take ``rows[first:stop]``, and then end the instant of the group ``ending``, if any.
 
     Stop early when a group has a notice: ``rules.noticed`` then names it, and the next call takes
     it as read. Return the row to go on from.
+
+    Arrays come as addresses, since passing them would cost more than to judge a point.
+    ``control`` is that of the rules, which hold those of the tables.
     """
-    rules = all_rules[0]
+    rules = array_at(control, 1, tables.RULES)[0]
+    rows = array_at(rows_at, stop * COLUMNS, _FLOAT)
+    values = array_at(values_at, _ANY_LENGTH, _FLOAT)
+    all_series = array_at(rules.addresses[0], rules.lengths[0], tables.SERIES)
+    groups = array_at(rules.addresses[1], rules.lengths[1], tables.GROUP)
+    tracks = array_at(rules.addresses[2], rules.lengths[2], tables.TRACK)
+    memories = array_at(rules.addresses[3], rules.lengths[3], tables.MEMORY)
+    peer_sets = array_at(rules.addresses[4], rules.lengths[4], tables.PEER_SET)
+    scratch = array_at(rules.addresses[5], rules.lengths[5], _FLOAT)
     if rules.noticed != NONE:
         _clear_notice(groups[rules.noticed], tracks, memories)
         rules.noticed = NONE
     for position in range(first, stop):
-        row = rows[position]
+        row = rows[position * COLUMNS : (position + 1) * COLUMNS]
         series = all_series[int(row[OF_SERIES])]
         group = groups[series.group]
         stamp = row[STAMP]
@@ -114,7 +120,7 @@ def _clear_notice(group: Any, tracks: Any, memories: Any) -> None:
     group.notice = NO_NOTICE
 
 
-@compiled
+@inlined
 def _begins_instant(group: Any, series: Any, stamp: float) -> bool:
     """A series that reports again begins one too: its stamps may be coarse, or absent."""
     if series.instant == group.instant or stamp > group.stamp:
@@ -122,7 +128,7 @@ def _begins_instant(group: Any, series: Any, stamp: float) -> bool:
     return group.is_doubted and stamp != group.stamp
 
 
-@compiled
+@inlined
 def _leap(group: Any) -> float:
     return max(_LEAP_PACES * group.pace, _LEAST_LEAP)
 
@@ -168,7 +174,7 @@ def _end_instant(group: Any, tracks: Any, memories: Any, rules: Any, is_last: bo
     return group.notice != NO_NOTICE
 
 
-@compiled
+@inlined
 def _move_clock(track: Any, group: Any, stamp: float, clock: float) -> None:
     gap = clock - track.clock
     if track.count and gap > 0:
@@ -184,21 +190,20 @@ def _move_clock(track: Any, group: Any, stamp: float, clock: float) -> None:
     track.is_fresh = True
 
 
-@compiled
+@inlined
 def _take_point(
     track: Any, memory: Any, series: Any, peers: Any, rules: Any, value: float, utc_offset: float
 ) -> None:
     if not track.count:
         begin_learning(memory, value)
-        memory.values[:] = value
+        fill_window(memory, value)
         memory.seasonal[:] = math.nan
     seasonal = follow_season(track, memory, series, track.clock + utc_offset, value)
     step = value - back(memory.values, track.count, 0)
     place = track.count % RECENT
     memory.recent_stamps[place] = track.stamp
-    memory.values[track.count & (WINDOW - 1)] = value
-    memory.seasonal[track.count & (WINDOW - 1)] = seasonal
     track.count += 1
+    remember(memory, track.count, value, seasonal)
     learn(track, memory, value, seasonal)
     if track.is_away and track.reason == BY_SILENCE:
         track.calm += 1

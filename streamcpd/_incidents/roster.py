@@ -70,8 +70,10 @@ class Roster:
         self.scratch = np.zeros(1)  # Room for a value of each peer.
         # Taking a track out of a list means walking it, so many are taken out at once.
         self.unlinked: set[Group | PeerSet] = set()
+        self.has_changed = True  # Since ``arrays`` was last called.
 
     def enrol(self, watch: str, key: str | None, labels: dict[str, str]) -> Enrolled:
+        self.has_changed = True
         group_labels = self.settings.group_of(labels)
         name = series_key("", group_labels)
         group = self.groups.get(name)
@@ -109,6 +111,7 @@ class Roster:
             record["period_seconds"] = _DAY
 
     def add_track(self, series: Enrolled, feature: str) -> int:
+        self.has_changed = True
         row = self.track_table.add()
         self.memory_table.add()
         tracks = self.track_table.rows
@@ -153,6 +156,7 @@ class Roster:
         return not any(is_member[row] for each in others for row in each.tracks.values())
 
     def remove(self, series: Enrolled) -> None:
+        self.has_changed = True
         group = series.group
         record = self.group_table.rows[group.row]
         instant = self.series_table.rows["instant"][series.row]
@@ -187,8 +191,14 @@ class Roster:
             self.peer_table.remove(peers.row)
             del self.peer_sets[name]
 
-    def relink(self) -> None:
-        """Call before the kernels run."""
+    def arrays(self) -> list[np.ndarray]:
+        """Make the tables ready for the kernels. They stay in place until ``has_changed``."""
+        self._relink()
+        self.has_changed = False
+        tables = (self.series_table, self.group_table, self.track_table, self.memory_table)
+        return [*(table.rows for table in tables), self.peer_table.rows, self.scratch]
+
+    def _relink(self) -> None:
         for owner in self.unlinked:
             if isinstance(owner, Group):
                 rows = [row for each in owner.series.values() for row in each.tracks.values()]

@@ -3,7 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from streamcpd._incidents.jit import compiled
+from streamcpd._incidents.jit import compiled, inlined
+from streamcpd._incidents.season import median_of_three
 from streamcpd._incidents.tables import (
     BOTTOM,
     LASTING,
@@ -21,7 +22,7 @@ NOW = 3
 BEFORE = 12
 # A move of spread is the same for the steps from point to point, which need more to average.
 STEPS_NOW = 6
-_STEPS_BEFORE = 24
+STEPS_BEFORE = 24
 _OFF_SPREAD = 4.0  # Usual peaks of spread that a point must be off the season, to count as one.
 
 # A plain step: so many points in a row outside the band of usual levels, by a share of its width,
@@ -39,6 +40,8 @@ _CONSTANT_SURPRISE = 2.0
 _LAST_DIGITS = 1e-3
 _CONSTANT_POINTS = 100  # Fewer equal points do not show that a track is constant.
 
+_MEAN, _SEASONAL, _LOWEST, _HIGHEST = range(4)  # Of three points.
+
 
 class Moves(NamedTuple):
     level: float  # The mean of the latest points,
@@ -52,13 +55,13 @@ class Moves(NamedTuple):
     of_step: float  # From 1, it has made a plain step.
 
 
-@compiled
+@inlined
 def back(ring: Any, count: int, points: int) -> float:
     """One of a window's points: 0 is the latest."""
     return ring[(count - 1 - points) & (WINDOW - 1)]
 
 
-@compiled
+@inlined
 def mean_of(ring: Any, count: int, first: int, points: int) -> float:
     total = 0.0
     for each in range(first, first + points):
@@ -66,16 +69,58 @@ def mean_of(ring: Any, count: int, first: int, points: int) -> float:
     return total / points
 
 
+@inlined
+def remember(memory: Any, count: int, value: float, seasonal: float) -> None:
+    """Put a track's next point in its window. ``count`` includes it.
+
+    Longer stretches are then put together from a few short ones. A running sum would be quicker
+    still, but one huge value would leave its rounding error in it for good.
+    """
+    values = memory.values
+    values[(count - 1) & (WINDOW - 1)] = value
+    memory.seasonal[(count - 1) & (WINDOW - 1)] = seasonal
+    steps = 0.0
+    for each in range(STEPS_NOW):
+        steps += abs(back(values, count, each) - back(values, count, each + 1))
+    memory.jitters[(count - 1) & (WINDOW - 1)] = steps * (1 / STEPS_NOW)
+    three = memory.threes[(count - 1) & (WINDOW // 2 - 1)]
+    three[_MEAN] = mean_of(values, count, 0, NOW)
+    three[_SEASONAL] = mean_of(memory.seasonal, count, 0, NOW)
+    three[_LOWEST] = min(value, back(values, count, 1), back(values, count, 2))
+    three[_HIGHEST] = max(value, back(values, count, 1), back(values, count, 2))
+
+
 @compiled
+def fill_window(memory: Any, level: float) -> None:
+    """As if the track had always been at this level."""
+    memory.values[:] = level
+    memory.jitters[:] = 0.0
+    for three in memory.threes:
+        three[_MEAN] = level
+        three[_LOWEST] = level
+        three[_HIGHEST] = level
+
+
+@inlined
+def _of_three(memory: Any, count: int, points: int, what: int) -> float:
+    return memory.threes[(count - 1 - points) & (WINDOW // 2 - 1), what]
+
+
+@inlined
 def measure(track: Any, memory: Any, sensitivity: float) -> Moves:
     """Measure the latest point's moves, and note them for the usual peaks."""
     count = track.count
-    level = mean_of(memory.values, count, 0, NOW)
-    before = mean_of(memory.values, count, NOW, BEFORE)
-    seasonal_level = mean_of(memory.seasonal, count, 0, NOW)
-    seasonal_before = mean_of(memory.seasonal, count, NOW, BEFORE)
-    jitter = _mean_step(memory.values, count, 0, STEPS_NOW)
-    jitter_before = _mean_step(memory.values, count, STEPS_NOW, _STEPS_BEFORE)
+    level = _of_three(memory, count, 0, _MEAN)
+    seasonal_level = _of_three(memory, count, 0, _SEASONAL)
+    before = 0.0
+    seasonal_before = 0.0
+    for points in range(NOW, NOW + BEFORE, NOW):
+        before += _of_three(memory, count, points, _MEAN) * (NOW / BEFORE)
+        seasonal_before += _of_three(memory, count, points, _SEASONAL) * (NOW / BEFORE)
+    jitter = back(memory.jitters, count, 0)
+    jitter_before = 0.0
+    for points in range(STEPS_NOW, STEPS_NOW + STEPS_BEFORE, STEPS_NOW):
+        jitter_before += back(memory.jitters, count, points) * (STEPS_NOW / STEPS_BEFORE)
     rounding = _ROUNDING * abs(before)
     of_level = _surprise(memory, LEVEL, abs(level - before), rounding)
     of_spread = _surprise(memory, SPREAD, jitter - jitter_before, rounding)
@@ -110,14 +155,6 @@ def measure(track: Any, memory: Any, sensitivity: float) -> Moves:
 
 
 @compiled
-def _mean_step(ring: Any, count: int, first: int, steps: int) -> float:
-    total = 0.0
-    for each in range(first, first + steps):
-        total += abs(back(ring, count, each) - back(ring, count, each + 1))
-    return total / steps
-
-
-@compiled
 def _farthest_off_season(memory: Any, count: int) -> float:
     """NaN if the season is not known."""
     farthest = 0.0
@@ -128,14 +165,13 @@ def _farthest_off_season(memory: Any, count: int) -> float:
     return farthest
 
 
-@compiled
+@inlined
 def _surprise(memory: Any, gauge: int, move: float, rounding: float) -> float:
     """NaN if the move or its usual peak is not known. Infinite for the first move ever."""
-    if move <= rounding:
-        note_peak(memory, gauge, 0.0)
-        return 0.0
-    note_peak(memory, gauge, move)
-    return move / memory.usual[gauge]
+    is_still = move <= rounding
+    note_peak(memory, gauge, 0.0 if is_still else move)
+    surprise = move / memory.usual[gauge]
+    return 0.0 if is_still else surprise
 
 
 @compiled
@@ -150,12 +186,7 @@ def _surprise_of_constant(memory: Any, count: int, before: float) -> float:
     return surprise
 
 
-@compiled
-def _median_of_three(first: float, second: float, third: float) -> float:
-    return max(min(first, second), min(max(first, second), third))
-
-
-@compiled
+@inlined
 def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
     """Spikes leave these gauges alone, so a spiky track is not deaf to a level that lasts."""
     count = track.count
@@ -163,13 +194,10 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
     learns = not (track.is_member and memory.shuns_levels)
     lowest = math.inf
     highest = -math.inf
-    for each in range(STEP_POINTS):
-        lowest = min(lowest, back(values, count, each))
-        highest = max(highest, back(values, count, each))
-        if each == NOW - 1 and learns:
-            note_peak(memory, TOP, lowest)
-            note_peak(memory, BOTTOM, -highest)
-    earlier = _median_of_three(
+    for points in range(0, STEP_POINTS, NOW):
+        lowest = min(lowest, _of_three(memory, count, points, _LOWEST))
+        highest = max(highest, _of_three(memory, count, points, _HIGHEST))
+    earlier = median_of_three(
         back(values, count, STEP_POINTS + 2),
         back(values, count, STEP_POINTS + 6),
         back(values, count, STEP_POINTS + 10),
@@ -177,6 +205,8 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
     lasting = max(lowest - earlier, earlier - highest, 0.0)
     if learns:
         note_peak(memory, LASTING, lasting)
+        note_peak(memory, TOP, _of_three(memory, count, 0, _LOWEST))
+        note_peak(memory, BOTTOM, -_of_three(memory, count, 0, _HIGHEST))
     top, bottom, width = band_of(memory)
     margin = _STEP_MARGIN * width / sensitivity
     if back(values, count, 0) > top + margin:
@@ -200,7 +230,7 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
     return max(step, sensitivity * beyond / (_DRIFT_MARGIN * width))
 
 
-@compiled
+@inlined
 def band_of(memory: Any) -> tuple[float, float, float]:
     """The top, the bottom and the width of the band of usual levels. NaN until it is known."""
     top = memory.usual[TOP]

@@ -19,7 +19,8 @@ RECENT = 192  # The latest points, for charts.
 SLOTS = 288  # Places in a season: five minutes each, in a day.
 CYCLES = 5  # Past seasons. Their median passes over two odd days.
 BLOCKS = 168  # Peaks of moves that are remembered: four weeks of four hours each.
-EDGE_BLOCKS = 84  # And of levels.
+EDGE_BLOCKS = 84  # And of levels,
+GROUP_BLOCKS = 84  # and of a group's evidence.
 
 # What a track learns the usual peak of. The bottom of its band of levels is kept negated.
 LEVEL, SPREAD, OFF_SEASON, LASTING, TOP, BOTTOM = range(6)
@@ -95,6 +96,8 @@ MEMORY = _record(
     ("block_means", "<f8", 2),  # The same for the block before.
     ("misses", "<f8", 2),  # How far a block's mean is from the last: as it is, and in season.
     ("slot", "<i8"),  # Counted from the epoch.
+    ("place", "<i8"),  # Where in ``season`` it goes.
+    ("cycle", "<i8"),
     ("slot_sum", "<f8"),
     ("slot_points", "<i8"),
     ("profile", "<f8", 3),  # The season's level in the slot before, this one and the next.
@@ -108,6 +111,8 @@ MEMORY = _record(
     ("pending", "<f8", (2, GAUGES)),  # Not yet in ``peak``: the latest, and those before them.
     ("values", "<f8", WINDOW),
     ("seasonal", "<f8", WINDOW),  # The season's level at each of those points, or NaN.
+    ("jitters", "<f8", WINDOW),  # The mean of the six steps up to each.
+    ("threes", "<f8", (WINDOW // 2, 4)),  # Of the three points up to each: see ``surprise``.
     ("recent_stamps", "<f8", RECENT),
     ("recent_values", "<f4", RECENT),
     ("recent_expected", "<f4", RECENT),
@@ -162,7 +167,7 @@ GROUP = _record(
     ("block_instants", "<i8"),
     ("peak", "<f8", 2),  # Of its pooled evidence, and of that of any one track.
     ("usual", "<f8", 2),
-    ("peaks", "<f4", (2, BLOCKS)),
+    ("peaks", "<f4", (2, GROUP_BLOCKS)),
 )
 
 PEER_SET = _record(
@@ -184,6 +189,8 @@ RULES = _record(
     ("late", "<i8"),
     ("noticed", "<i8"),  # The group that has a notice to give,
     ("raised_by", "<i8"),  # and the row that raised it.
+    ("addresses", "<i8", 6),  # Of the arrays that ``Roster.arrays`` lists.
+    ("lengths", "<i8", 6),
 )
 
 # The columns of a row of the queue. Its values are ``values[START : START + WIDTH]``.

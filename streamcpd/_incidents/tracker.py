@@ -1,21 +1,20 @@
 """All the state of incidents. It sees only points, and knows nothing of monitors."""
 
-import functools
 import math
 import threading
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numba
 import numpy as np
 
 from streamcpd._incidents import stored, tables
-from streamcpd._incidents.instants import take_rows
+from streamcpd._incidents.driver import Driver
 from streamcpd._incidents.notices import Incident
 from streamcpd._incidents.queue import Queue, numbers_of
 from streamcpd._incidents.roster import Enrolled, Group, Roster
-from streamcpd._incidents.settings import IncidentSettings, seconds_and_points
+from streamcpd._incidents.settings import IncidentSettings
 from streamcpd._incidents.tables import NONE
 from streamcpd._incidents.telling import Recent, notice_of, recent_of
 from streamcpd._incidents.times import UNTIMED, Stamps, TimeForm
@@ -26,16 +25,6 @@ FEATURE_BYTES = tables.TRACK.itemsize + tables.MEMORY.itemsize
 
 _pack = tables.ROW.pack
 _BARE = ("value",)
-_NO_ROWS = np.zeros((0, tables.COLUMNS))
-_NO_VALUES = np.zeros(0)
-
-
-@functools.cache
-def loaded_kernel() -> Callable[..., int]:
-    """``take_rows``, without numba's search for the version that fits the types at each call."""
-    records = (tables.SERIES, tables.GROUP, tables.TRACK, tables.MEMORY, tables.PEER_SET)
-    arrays = [np.zeros(1, dtype) for dtype in (*records, float, tables.RULES)]
-    return take_rows.compile(tuple(map(numba.typeof, [_NO_ROWS, _NO_VALUES, 0, 0, 0, *arrays])))
 
 
 class Tracker:
@@ -73,15 +62,9 @@ class Tracker:
         self._notices: list[Incident] = []  # Not yet handed out.
         self._leaving: dict[Enrolled, None] = {}
         self._order = 0
-        self._rules = np.zeros(1, tables.RULES)
-        settle = seconds_and_points(settings.settle_after)
-        silent = seconds_and_points(settings.silent_after)
-        self._rules[0] = (settings.sensitivity, *settle, *silent, 0, NONE, 0)
-        self._noticed = self._rules["noticed"].data
-        self.late_rows = self._rules["late"].data
-        self._one_row = np.zeros((1, tables.COLUMNS))
-        self._one_value = np.zeros(1)
-        self._one_row_data = self._one_row.data
+        proxy = weakref.proxy(self)  # With no cycle, the tables are freed as soon as this is.
+        self._driver = Driver(self._roster, lambda group, order: proxy._tell(group, order))
+        self.late_rows = self._driver.late
 
     def enrol(
         self, key: str | None, labels: dict[str, str], monitor: Mapping[str, Any], watch: str = ""
@@ -107,10 +90,7 @@ class Tracker:
     def _remove(self, series: Enrolled) -> None:
         group = series.group
         if group.story and self._roster.has_all_members(series):
-            self._roster.group_table.rows["notice"][group.row] = tables.SETTLED
-            self._noticed[0] = group.row
-            self._tell()
-            self._run(_NO_ROWS, _NO_VALUES)
+            self._driver.settle(group)
         self._roster.remove(series)
 
     def check_time(self, labels: Mapping[str, str], form: TimeForm) -> None:
@@ -150,8 +130,6 @@ class Tracker:
 
     def _values(self, series: Enrolled, point: Any) -> list[float]:
         features = series.features
-        if type(point) is float and features == _BARE:
-            return [point]
         if type(point) is dict and tuple(point) == features:
             values = [*point.values()]
             if {*map(type, values)} == {float}:
@@ -224,17 +202,10 @@ class Tracker:
         """The same as ``add`` and ``judge`` on an empty queue, but quicker. Hold the lock."""
         if series.group.form is None:
             series.group.form = form
-        values = self._values(series, point)
-        if len(values) > len(self._one_value):
-            self._one_value = np.zeros(len(values))
-        tables.ROW.pack_into(
-            self._one_row_data, 0, series.row, stamp, utc_offset, 0, 0, len(values)
-        )
-        if len(values) == 1:
-            self._one_value[0] = values[0]
+        if type(point) is float and series.features == _BARE:
+            self._driver.take_value(series.row, stamp, utc_offset, point)
         else:
-            self._one_value[: len(values)] = values
-        self._run(self._one_row, self._one_value)
+            self._driver.take_one(series.row, stamp, utc_offset, self._values(series, point))
         notices = self._notices
         self._notices = []
         return notices
@@ -264,7 +235,7 @@ class Tracker:
     def take_queue(self, until: float | None = None) -> None:
         """Judge the queued points, and keep their notices for ``judge``. Hold the lock."""
         if self._queue.rows:
-            self._run(*self._queue.take(self._by_time, until))
+            self._driver.take(*self._queue.take(self._by_time, until))
 
     def _end_instants(self, until: float) -> None:
         groups = self._roster.group_table.rows
@@ -272,39 +243,13 @@ class Tracker:
         if until == math.inf:
             is_waiting |= groups["fresh"] > 0
         rows = np.flatnonzero(is_waiting & (groups["stamp"] <= until)).tolist()
-        del groups
-        for row in sorted(rows, key=lambda row: self._roster.groups_by_row[row].name):
-            self._run(_NO_ROWS, _NO_VALUES, row)
+        waiting = [self._roster.groups_by_row[row] for row in rows]
+        for group in sorted(waiting, key=lambda group: group.name):
+            self._driver.end_instant(group)
 
-    def _run(self, rows: np.ndarray, values: np.ndarray, ending: int = NONE) -> None:
-        roster = self._roster
-        if roster.unlinked:
-            roster.relink()
-        done = 0
-        while True:
-            done = loaded_kernel()(
-                rows,
-                values,
-                done,
-                len(rows),
-                ending,
-                roster.series_table.rows,
-                roster.group_table.rows,
-                roster.track_table.rows,
-                roster.memory_table.rows,
-                roster.peer_table.rows,
-                roster.scratch,
-                self._rules,
-            )
-            if self._noticed[0] == NONE:
-                break
-            if len(rows):
-                self._order = int(rows[self._rules["raised_by"][0], tables.ORDER])
-            self._tell()
-            ending = NONE
-
-    def _tell(self) -> None:
-        group = self._roster.groups_by_row[self._noticed[0]]
+    def _tell(self, group: Group, order: int | None) -> None:
+        if order is not None:
+            self._order = order
         kind = int(self._roster.group_table.rows["notice"][group.row])
         if kind == tables.GOES_ON:
             if self.on_progress:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from streamcpd._incidents.jit import compiled
+from streamcpd._incidents.jit import compiled, inlined
 from streamcpd._incidents.tables import (
     BOTTOM,
     GAUGES,
@@ -56,11 +56,11 @@ def begin_learning(memory: Any, value: float) -> None:
     memory.pending[:] = -math.inf
 
 
-@compiled
+@inlined
 def note_peak(memory: Any, gauge: int, size: float) -> None:
     """A size of NaN is passed over."""
-    if size > memory.pending[0, gauge]:
-        memory.pending[0, gauge] = size
+    peak = memory.pending[0, gauge]
+    memory.pending[0, gauge] = size if size > peak else peak
 
 
 @compiled
@@ -85,12 +85,12 @@ def accept_level(memory: Any, level: float, former: float) -> None:
     memory.accepted_until = memory.blocks + _ACCEPTED_BLOCKS
 
 
-@compiled
+@inlined
 def follows_season(memory: Any) -> bool:
     return memory.misses[1] < memory.misses[0]
 
 
-@compiled
+@inlined
 def learn(track: Any, memory: Any, value: float, seasonal: float) -> None:
     """Call before a point's gauges are noted."""
     block = math.floor(track.clock / BLOCK_SECONDS)

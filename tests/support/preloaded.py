@@ -6,4 +6,4 @@ import streamcpd_connectors.cli
 import streamcpd_connectors.kafka.worker  # noqa: F401
 from streamcpd._warm_up import warm_up
 
-warm_up()
+warm_up(incidents=True)

@@ -91,7 +91,7 @@ class Backtest:
         """Feed a batch, or None at a run's end, and judge as far as every run has come."""
         run, report, metrics = reader.run, self._outputs.report, self._outputs.metrics
         if not run.runner.monitors:
-            load_kernels()
+            load_kernels(incidents=True)
         observers: list[Observer] = [each for each in (report, metrics) if each]
         watch = run.watches.rest if run.plan else None
         with metrics.feeding(run.runner, watch) if metrics else nullcontext():

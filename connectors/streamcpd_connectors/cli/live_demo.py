@@ -29,7 +29,7 @@ _SLOWNESS = (2.5, 15)
 
 def run_live(serving: Mapping[str, Any], outputs: Outputs) -> None:
     """It runs until Ctrl-C. ``serving`` holds the flags of the metrics port."""
-    load_kernels()
+    load_kernels(incidents=True)
     backtest = Backtest({"group_by": ["service"]}, is_live=True)
     runner = KeyedRunner({"period": "auto"}, trackers=backtest.trackers)
     with watch_metrics(Watches(), {"metrics_port": 0, **serving}, incidents=True) as metrics:

@@ -121,7 +121,8 @@ def _run(settings: Mapping[str, Any], shutdown: Any) -> None:
     with serving.started():
         # Before the source starts, so that compiling cannot cost a worker its place in the group.
         warm_up(
-            lambda: logging.getLogger(__name__).info("compiling the detector; this is done once")
+            lambda: logging.getLogger(__name__).info("compiling the detector; this is done once"),
+            incidents=fleet_arguments(settings) is not None,
         )
         source.run()
 
