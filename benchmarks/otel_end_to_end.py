@@ -1,10 +1,10 @@
 """OpenTelemetry's SDK, its collector, Apache Kafka and `streamcpd serve` together, on loopback.
 
-    go build -C benchmarks/otel_collector -mod=mod -o /tmp/otelcol .
-    python benchmarks/otel_end_to_end.py /tmp/otelcol [--keep tests/records/data]
+    cp -r benchmarks/otel_collector FOLDER && go build -C FOLDER -mod=mod -o otelcol .
+    python benchmarks/otel_end_to_end.py FOLDER/otelcol [--keep tests/records/data]
 
 Any collector with the OTLP receiver and the Kafka exporter will do. One request in twenty turns
-slow part-way. Each histogram must report that once, as a rise of p99, and nothing else may be
+slow part-way. Each histogram must report that once, with a rise of p99, and nothing else may be
 reported; otherwise it exits with status 1. ``--keep`` saves the collector's records.
 """
 
@@ -97,6 +97,11 @@ def keep(folder, encoding, values):
     (folder / name).write_bytes(gzip.compress(data, mtime=0))
 
 
+def rise_of_p99(event):
+    tails = (each for each in event["features"] if each["name"] == "p99")
+    return next((round(each["level_after"] / each["level_before"], 1) for each in tails), 0)
+
+
 def run(options, scratch, stack):
     broker = stack.enter_context(Broker())
     pipelines = {each: stack.enter_context(Pipeline(broker, scratch, 3)) for each in ENCODINGS}
@@ -119,11 +124,12 @@ def run(options, scratch, stack):
     for encoding, pipeline in pipelines.items():
         pipeline.run_once(*flags)
         events, values = pipeline.events(), [each.value for each in pipeline.read(pipeline.topic)]
-        found = sorted((e["key"], e["features"][0]["name"], e["index"]) for e in events)
+        found = sorted((event["key"], event["index"], rise_of_p99(event)) for event in events)
         print(f"{encoding}: {len(values)} records, events {found}")
         written = json.dumps(events) + "".join(service.log for service in pipeline.services)
         keys = (f'{name}.duration{{service.name="shop"}}' for name in ("db", "http"))
-        is_right &= found == [(key, "p99", SLOW_FROM) for key in keys]
+        is_right &= [each[:2] for each in found] == [(key, SLOW_FROM) for key in keys]
+        is_right &= all(rise > 5 for _, _, rise in found)  # In truth from 40 to 425.
         is_right &= "EXAMPLE" not in written and not pipeline.read(pipeline.dead_letter_topic)
         if options.keep:
             keep(options.keep, encoding, values)

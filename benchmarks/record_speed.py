@@ -87,21 +87,20 @@ def net_seconds(folder, lines, runs, repeats):
 
 
 def measure(folder, options):
-    print("| input | a second | time, against `--lateness none` | against before | target |")
-    print("|---|---|---|---|---|")
+    print("| input | a second | time, against before | target |")
+    print("|---|---|---|---|")
     for form in options.formats:
         points = options.points
         lines = otlp_messages(points) if form == "otlp" else metric_lines(form, points)
-        runs = [(COMMAND, "--format", form), (COMMAND, "--format", form, "--lateness", "none")]
-        runs += [(options.before, "--format", form)] * bool(options.before)
-        now, unordered, *before = net_seconds(folder, lines, runs, options.repeats)
-        ratios = f"{now / unordered:.2f} | {f'{now / before[0]:.2f}' if before else ''}"
-        print(f"| {form} | {points / now:,.0f} | {ratios} | 1.10 |", flush=True)
+        runs = [(command, "--format", form) for command in (COMMAND, options.before) if command]
+        now, *before = net_seconds(folder, lines, runs, options.repeats)
+        ratio = f"{now / before[0]:.2f}" if before else ""
+        print(f"| {form} | {points / now:,.0f} | {ratio} | 1.10 |", flush=True)
     for form in options.events:
         events = 3 * options.points
         runs = [(COMMAND, "--key", "service", "--every", "1m")]
         (taken,) = net_seconds(folder, event_lines(form, events), runs, options.repeats)
-        print(f"| raw events, {form} | {events / taken:,.0f} | | | 100,000 |", flush=True)
+        print(f"| raw events, {form} | {events / taken:,.0f} | | 100,000 |", flush=True)
 
 
 if __name__ == "__main__":

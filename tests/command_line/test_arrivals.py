@@ -121,3 +121,23 @@ def test_a_pipes_metrics_count_what_is_left_out(tmp_path):
         watch.stdin.flush()
         line = b'streamcpd_left_out_points_total{reason="repeated"} 2.0'
         wait_for(lambda: line in urllib3.request("GET", url).data, log.read_text, 300)
+
+
+@pytest.mark.parametrize("name", ["collector.pb.gz", "collector.jsonl.gz"])
+def test_what_opentelemetrys_own_collector_wrote_to_kafka(run, name):
+    """From benchmarks/otel_end_to_end.py: from point 60, one request in 20 is 400 ms slower."""
+    path = Path(__file__).parents[1] / "records/data" / name
+    outcome = run("watch", path, "--format", "otlp", "--json", "--arl", "1e6")
+    assert "in 400 points of 4 series" in outcome.err  # Two scopes have a gauge of one name.
+    assert "EXAMPLE" not in outcome.out + outcome.err
+    tails = {
+        (event["key"], event["index"]): feature["level_after"]
+        for event in outcome.events
+        for feature in event["features"]
+        if feature["name"] == "p99"
+    }
+    # The true p99 is 426. The explicit histogram only knows that it is from 250 to 500.
+    assert len(outcome.events) == 2 and tails == {
+        ('db.duration{service.name="shop"}', 60): pytest.approx(426, rel=0.2),
+        ('http.duration{service.name="shop"}', 60): pytest.approx(426, rel=0.2),
+    }
