@@ -1,6 +1,6 @@
 """A rolling upgrade from an earlier commit under traffic, and the way back, on loopback.
 
-    python benchmarks/kafka_upgrade.py [--commit 96bf9ce]
+    python benchmarks/kafka_upgrade.py [--commit 18faa0a]
 
 The commit is taken from git. The two detectors differ, so the standard is the steps that the
 traffic holds: each must be reported once. It exits with status 1 if one is not.
@@ -96,7 +96,7 @@ def tally(pipeline):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Upgrade `streamcpd serve` under traffic.")
-    parser.add_argument("--commit", default="96bf9ce", help="the release to upgrade from")
+    parser.add_argument("--commit", default="18faa0a", help="the release to upgrade from")
     commit, exact = parser.parse_args().commit, True
     with Broker() as broker, tempfile.TemporaryDirectory() as scratch:
         old = check_out(commit, Path(scratch))

@@ -75,5 +75,6 @@ def test_a_spoilt_record_is_used_or_set_aside(name, sound, registry, data):
     assert all(1 <= int(each["streamcpd.offset"]) < len(raws) - 12 for each in letters)
     assert all(each["streamcpd.detail"] for each in letters)
     seen = {key: monitor.seen for key, monitor in partition.monitors.items()}
-    assert max(seen.values()) >= 13
+    # A format with its own time takes the last twelve for repeats.
+    assert kept.config.reading.has_timeline or max(seen.values()) >= 13
     assert {key: monitor.seen for key, monitor in kept.restore().monitors.items()} == seen

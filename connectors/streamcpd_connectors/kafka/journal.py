@@ -75,6 +75,7 @@ class Entry(msgspec.Struct, omit_defaults=True):
             self.standing = Standing(self.end, Clock(self.clock))
             self.ended = sorted((offset, key) for key, offset in self.expired.items())
             self.notes = dict.fromkeys(self.expired)
+            self.read(0)  # Those formats have no checksum, so damage must show now.
 
     @property
     def reached(self) -> Reached:

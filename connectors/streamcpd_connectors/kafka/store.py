@@ -11,14 +11,16 @@ from typing import Any, TypeVar
 import msgspec
 import zstandard
 
-VERSION = 3  # A release stops, and changes nothing, at a record of a later format than its own.
+# A release stops, and changes nothing, at a record of a later format than its own. Raise it also
+# with the format of a monitor's or a group's snapshot, which would otherwise be taken for damage.
+VERSION = 3
 
 Write = tuple[bytes, bytes | None]
 T = TypeVar("T")
 
 _PART = b"part/"
 _MAX_PART_BYTES = 450_000  # Leaves the first record room to name 10,000 parts, by default.
-# A first byte above the version and below this is a later format's. Any other is damage.
+# A later format may have another envelope. Its first byte, if below this, tells it from damage.
 VERSIONS_END = 32
 _envelope = msgspec.msgpack.Decoder(tuple[list[bytes], bytes])
 
@@ -92,14 +94,16 @@ class Store:
     def _open(self, key: bytes, value: bytes) -> list[bytes]:
         """Keep the record's piece of its value, and return the keys of the further parts."""
         version = value[0] if value else 0
-        if VERSION < version < VERSIONS_END:
-            raise _foreign(key)
-        if not 1 <= version <= VERSION:
-            return []
         try:
-            parts, self._pieces[key] = _envelope.decode(memoryview(value)[1:])
+            parts, piece = _envelope.decode(memoryview(value)[1:])
         except msgspec.DecodeError:
+            if VERSION < version < VERSIONS_END:
+                raise _foreign(key) from None
             return []
+        if version > VERSION:
+            raise _foreign(key)
+        if version:
+            self._pieces[key] = piece
         return parts
 
 

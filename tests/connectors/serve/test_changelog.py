@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from streamcpd_connectors.kafka.store import VERSION
-from support.partitions import Committed, config, records
+from support.hosts import BY_FIELDS, system
+from support.partitions import Committed, Record, Repartitioned, config, records
 from support.reference import library_events, published, steps
 
 DATA = Path(__file__).parent / "data"
@@ -152,11 +153,49 @@ def test_format_2_holds_receipts_and_counters():
     assert (event["features"][0]["name"], event["direction"]) == ("rate(requests_total)", "down")
 
 
-def test_a_record_of_a_newer_format_is_a_clear_error():
+@pytest.mark.parametrize("start", [bytes([VERSION + 1]) + b"another envelope", b"\xff"])
+def test_a_record_of_a_newer_format_is_a_clear_error(start):
     kept = frozen_sample()
-    kept.changelog[b"series/number"] = bytes([VERSION + 1]) + b"in an envelope not yet known"
+    kept.changelog[b"series/number"] = start + kept.changelog[b"series/number"][1:]
     with pytest.raises(ValueError, match=r"cannot restore partition 0.*newer streamcpd"):
         kept.restore()
+
+
+@pytest.mark.parametrize("version", SAMPLES)
+@pytest.mark.parametrize("damage", [lambda value: value[:-9], lambda value: b"junk"])
+def test_whichever_record_is_damaged_that_is_said_once_and_no_event_is_repeated(version, damage):
+    sample = SAMPLES[version]
+    for name in sample["records"]:
+        kept = frozen_sample(version)
+        kept.changelog[name.encode()] = damage(kept.changelog[name.encode()])
+        assert kept.commit(kept.restore()).faults == {"damaged_state": 1}, name
+        partition = kept.restore()
+        assert not kept.commit(partition).faults and not kept.messages
+        assert len(partition.monitors) >= len(sample["seen"]) - 1
+        assert partition.offset == sample["offset"]
+
+
+def test_format_3_holds_an_open_incident_and_points_that_wait_in_an_inbox():
+    sample = json.loads((DATA / "changelog-v3-repartitioned.json").read_text())
+    points = [point for turn in system(range(200)) for point in turn]
+    stream = [record._replace(timestamp=0) for record in records(("", each) for each in points)]
+    settings = config(
+        {"period": "auto"}, incidents={"group_by": ["host"]}, repartition=True, **BY_FIELDS
+    )
+    service = Repartitioned(settings, [stream])
+    kept = service.kept[0]
+    kept.changelog = {
+        key.encode(): base64.b64decode(value) for key, value in sample["records"].items()
+    }
+    kept.offset = sample["offset"]
+    parcels = enumerate(map(base64.b64decode, sample["parcels"]))
+    service.inboxes[0] += [Record("", 0, offset, 0, None, value) for offset, value in parcels]
+    service.restore(0)
+    assert not service.commit(0).faults
+    service.finish()
+    assert {monitor.seen for monitor in service.partitions[0].monitors.values()} == {200}
+    (notice,) = (json.loads(message.value) for message in service.on("in-incidents"))
+    assert (notice["id"], notice["outcome"]) == (sample["incident"], "recovered")
 
 
 def test_another_groups_changelog_is_left_alone():
