@@ -1,4 +1,4 @@
-"""The rules that keep one bad series from harming others, in more cases than a broker has time for."""
+"""The rules that keep one bad series from harming others, without a broker."""
 
 import random
 import time
