@@ -87,7 +87,8 @@ class Gate:
                 return point
             quirks = Quirks()
         try:
-            self._check_failures(key, quirks, now)
+            if self.is_set_aside(key, now):
+                raise self.aside(key)
             self._check_form(key, quirks, point, texts)
             if type(point) is dict and self._numeric:
                 point = self._check_names(key, quirks, point)
@@ -95,14 +96,15 @@ class Gate:
             self._keep(key, quirks)
         return point
 
-    def failed(self, key: str, error: Exception) -> None:
+    def failed(self, key: str, error: Exception, stamp: int) -> None:
         """Its monitor has raised an error, and has been ended."""
         quirks = self._quirks.setdefault(key, Quirks())
+        self._forgive(key, quirks, stamp)
         quirks.failures += 1
-        quirks.failed_at = self.last_seen.get(key, 0)
+        quirks.failed_at = stamp
         self.changed.add(key)
         cause = f"its monitor failed ({type(error).__name__}: {error})"
-        if self.is_set_aside(key):
+        if quirks.failures >= _MOST_FAILURES:
             self._faults.add("set_aside", f"{named(key)} is set aside for a day: again {cause}")
         else:
             self._faults.add("monitor_failed", f"{named(key)} starts afresh: {cause}")
@@ -110,8 +112,11 @@ class Gate:
     def aside(self, key: str) -> Rejection:
         return Rejection("set_aside", f"{named(key)} is set aside: its monitor failed twice")
 
-    def is_set_aside(self, key: str) -> bool:
-        return key in self._quirks and self._quirks[key].failures >= _MOST_FAILURES
+    def is_set_aside(self, key: str, now: int) -> bool:
+        if (quirks := self._quirks.get(key)) is None:
+            return False
+        self._forgive(key, quirks, now)
+        return quirks.failures >= _MOST_FAILURES
 
     def idle_since(self, before: float) -> list[str]:
         return [key for key in self.shapes if self.last_seen.get(key, 0) < before]
@@ -167,12 +172,10 @@ class Gate:
         self.changed.add(key)
         self.newcomers.append((key, point))
 
-    def _check_failures(self, key: str, quirks: Quirks, now: int) -> None:
+    def _forgive(self, key: str, quirks: Quirks, now: int) -> None:
         if quirks.failures and now > quirks.failed_at + DAY_MS:
             quirks.failures = quirks.failed_at = 0
             self.changed.add(key)
-        if quirks.failures >= _MOST_FAILURES:
-            raise self.aside(key)
 
     def _check_form(self, key: str, quirks: Quirks, point: Any, texts: Collection[str]) -> None:
         try:

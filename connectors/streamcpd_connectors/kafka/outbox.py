@@ -27,7 +27,10 @@ _Subject = tuple[str, ChangeEvent, int] | int | str
 
 
 class Outbox:
-    """While ``muted``, whatever is found is taken to have been published already."""
+    """While ``muted``, whatever is found is taken to have been published already.
+
+    It still gets a receipt, for the next replay.
+    """
 
     def __init__(self, number: int, config: KafkaConfig, changelog: Changelog) -> None:
         self.output = Output()
@@ -38,13 +41,15 @@ class Outbox:
         self._config = config
         self._store = changelog.store
         self._receipts = changelog.receipts
-        self._outgoing: list[tuple[Message, _Subject]] = []
+        self._outgoing: list[tuple[Message | None, _Subject]] = []
 
     def event(self, event: ChangeEvent, rows: Rows, row: int, position: int) -> None:
         key, config = rows.keys[row], self._config
         if sent := self._receipts.claim_event(key, event):
             self.last_changes[key] = sent.change
-        elif not self.muted:
+        elif self.muted:
+            self._outgoing.append((None, (key, event, position)))
+        else:
             origin = config.topic, rows.partitions[row], rows.offsets[row]
             watch = config.watches.of_key(key).name
             message = event_message(config.events_topic, key, event, *origin, watch)
@@ -53,7 +58,11 @@ class Outbox:
 
     def notice(self, notice: Incident) -> None:
         name = f"{notice.status} {notice.id} {notice.detected_time}"
-        if not self._receipts.claim(name) and self.keeps_notices and not self.muted:
+        if self._receipts.claim(name) or not self.keeps_notices:
+            return
+        if self.muted:
+            self._outgoing.append((None, name))
+        else:
             self.output.notices.append(notice)
             self._outgoing.append((notice_message(self._config.incidents_topic, notice), name))
 
@@ -76,8 +85,9 @@ class Outbox:
         step: Step = []
         receipt, size = Receipt(reached.position, reached), 0
         for count, (message, subject) in enumerate(self._outgoing, 1):
-            step.append(message)
-            size += size_of(message)
+            if message:
+                step.append(message)
+                size += size_of(message)
             self._enter(subject, receipt)
             if size >= STEP_BYTES or count == len(self._outgoing):
                 self._receipts.write(receipt)

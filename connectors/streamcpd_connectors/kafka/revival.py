@@ -161,7 +161,7 @@ class Revival:
             output.refused_in_replay += 1
             output.last_refusal = f"offset {rows.offsets[row]}: {error}"
         for key, error in mishaps.failed.items():
-            gate.failed(key, error)
+            gate.failed(key, error, gate.last_seen.get(key, 0))
             self._changelog.pass_over(key)
             self.failed.append(key)
         for key in (*replay.ended, *mishaps.failed):

@@ -151,16 +151,16 @@ class Watcher:
         """Its monitor broke on these rows. A new one takes them singly, to find the culprit."""
         has_culprit = False
         for row in range(len(rows)):
-            if self.gate.is_set_aside(key):
+            if self.gate.is_set_aside(key, rows.stamps[row]):
                 self.refuse(rows, row, self.gate.aside(key))
                 continue
             failure = error if len(rows) == 1 else self._feed(rows[row : row + 1]).failed.get(key)
             if failure:
                 has_culprit = True
-                self.gate.failed(key, failure)
+                self.gate.failed(key, failure, rows.stamps[row])
                 self.refuse(rows, row, Rejection("monitor_failed", repr(failure)))
         if not has_culprit:
-            self.gate.failed(key, error)
+            self.gate.failed(key, error, rows.stamps[-1])
 
     def _end(self, key: str) -> None:
         self.monitors.end(key)
