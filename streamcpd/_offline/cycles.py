@@ -31,9 +31,8 @@ def stretch_length(values: np.ndarray) -> int:
     # Without a cycle the curve scatters by Bartlett's standard error, or more if the spread varies.
     memory = 1 + 2 * np.sum(curve[1 : least // 2] ** 2)
     unevenness = max(np.sum(table**4) / max(3 * table.size, 1), 1)
-    if heights.max(initial=0) < _BY_CHANCE * math.sqrt(memory * unevenness / count) or not len(
-        lags
-    ):
+    error = math.sqrt(memory * unevenness / count)
+    if heights.max(initial=0) < _BY_CHANCE * error:
         return least
     cycle = int(lags[np.argmax(heights >= _NEARLY * heights.max())])
     return cycle * math.ceil(least / cycle)
