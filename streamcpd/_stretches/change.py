@@ -12,8 +12,8 @@ from streamcpd._events import ChangeEvent, Shape
 from streamcpd._stretches.place import place_level, place_shape, sharpen
 from streamcpd._stretches.summary import Summariser
 
-_COMPARED = 24  # Stretches on each side that show what its shape is.
-_PLAIN_MOVE = 1.0  # In standard deviations. A level that moved so far is the news.
+COMPARED = 24  # Stretches on each side that show what its shape is.
+_PLAIN_MOVE = 1.0  # In standard deviations. Such a move is the news, however far the shape moved.
 _SLIGHT_MOVE = 0.2  # A smaller one may be what is left of a wave in the means of stretches.
 _PLAIN_SPREAD = 1.3  # So is a spread that changed by this factor, if the shape has no other tell.
 _FASTER = 1.1  # The least ratio of frequencies that is worth a word.
@@ -44,15 +44,15 @@ def describe_change(
 ) -> ShapeChange:
     """``values`` has a row a feature, and holds one change, within a stretch or two of ``near``."""
     length = summariser.length
-    origin = max(near - _COMPARED * length, 0)
-    values = values[:, origin : near + _COMPARED * length]
+    origin = max(near - COMPARED * length, 0)
+    values = values[:, origin : near + COMPARED * length]
     near -= origin
     clean = _cleaned(values)
     at, move = place_level(clean, near, length)
-    if move >= _PLAIN_MOVE:
+    turned_at, effect = place_shape(values, near, summariser)
+    if move >= min(max(effect, 2 * _SLIGHT_MOVE), _PLAIN_MOVE):
         return ShapeChange(origin + at, explain_features(values, at, names), False, None)
-    at, effect = place_shape(values, near, summariser)
-    at = sharpen(clean, at, length)
+    at = sharpen(clean, turned_at, length)
     shape, lead = _tell(clean[:, :at], clean[:, at:], length)
     found = explain_features(values, at, names, lead=lead)
     if shape is None and found.features:
