@@ -120,6 +120,7 @@ def segment(
     _check_together(period, stretch, distance, statistic, method)
     events: list[ChangeEvent] = []
     regimes: list[Regime] = []
+    column = series_name(xs)
     with progress_bar(progress) as report:
         search = Search(
             alpha=alpha,
@@ -137,14 +138,14 @@ def segment(
             series = read_series(own_xs, own_times, distance, scale, report)
             if series.times is not None:
                 TimeOrder().check_all(series.times)
-            if series.names == ("value",) and (feature := series_name(xs)):
-                series = replace(series, names=(feature,))
+            if column and series.names == ("value",):
+                series = replace(series, names=(column,))
             season = None
             found = []
             if len(series) >= 2 * min_size:
                 season = None if period is None else find_season(series, period)
                 found = [*filter(filters.allow, search.changes(series, season))]
-            events += [replace(event, key=name) for event in found]
+            events += [_named(event, name, column) for event in found]
             regimes += _regimes(name, series, season, found)
     return Segmentation(events, regimes, (key, time))
 
@@ -158,6 +159,13 @@ def _check_together(
         raise ValueError("period needs numeric observations and a distance between vectors")
     if stretch is not None and (distance, statistic, method) != ("euclidean", "both", "auto"):
         raise ValueError("stretch has a test of its own: leave distance, statistic and method out")
+
+
+def _named(event: ChangeEvent, key: str | None, column: str | None) -> ChangeEvent:
+    """A Series of categories is read as bare values, so its name is put back here."""
+    if column and [feature.name for feature in event.features] == ["value"]:
+        event = replace(event, features=(replace(event.features[0], name=column),))
+    return replace(event, key=key)
 
 
 def _regimes(

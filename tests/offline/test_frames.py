@@ -105,6 +105,11 @@ def test_a_series_name_is_its_features(series):
     assert str(segment(series)[0]).startswith("ms rose")
 
 
+def test_so_is_that_of_a_series_of_categories():
+    codes = pd.Series([200] * 40 + [503] * 40, name="status", dtype="category")
+    assert str(segment(codes, distance="gower")[0]).startswith("status is '503' in 100%")
+
+
 def test_results_are_lists_with_a_table():
     found = segment(pd.DataFrame(long_columns()), key="host", alpha=1e-3)
     assert isinstance(found, list) and found == list(found)

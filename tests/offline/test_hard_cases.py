@@ -1,6 +1,6 @@
 """Series that a plain search gets wrong.
 
-Each share was measured on 200 other seeds. The bound is three standard errors of 30 runs below it.
+A run is right with a chance of 0.9 or more, and 22 of 30 is three standard errors below that.
 """
 
 import numpy as np
