@@ -55,7 +55,7 @@ def follow(track: Any, memory: Any, series: Any, rules: Any, moves: Moves) -> fl
     track.surprise = max(moves.of_level, moves.of_spread)
     is_odd = track.surprise > 1 or moves.of_step >= 1
     if track.is_away and track.reason >= BY_SILENCE:
-        if track.reason == BY_PEERS or not is_odd:
+        if track.reason == BY_PEERS or (track.surprise < FAR and moves.of_step < 1):
             return moves.before
         _leave(track, memory, moves)  # It came back from silence at another level.
     if is_odd and _starts_afresh(track, moves):
@@ -88,7 +88,11 @@ def _leave(track: Any, memory: Any, moves: Moves) -> None:
     count = track.count
     level = moves.before
     seasonal = moves.seasonal_before
-    if moves.of_step >= 1:
+    if moves.of_step >= 1 and abs(memory.outside) < STEP_POINTS:  # It is off its season.
+        level = moves.seasonal_level
+        seasonal = level
+        away = min(memory.off_season, RECENT)
+    elif moves.of_step >= 1:
         top, bottom, _ = band_of(memory)
         level = min(max(mean_of(memory.values, count, STEP_POINTS, BEFORE), bottom), top)
         seasonal = mean_of(memory.seasonal, count, STEP_POINTS, BEFORE)
@@ -275,6 +279,7 @@ def accept(track: Any, memory: Any) -> None:
     expected = _expected(track, back(memory.seasonal, track.count, 0))
     accept_level(memory, level, expected)
     memory.outside = 0
+    memory.off_season = 0
     memory.lasting = 0.0
     if track.count - track.since_count < WINDOW:
         fill_window(memory, level)  # Or the move that brought it here would still be news.

@@ -14,7 +14,7 @@ from streamcpd._incidents.tables import (
     TOP,
     WINDOW,
 )
-from streamcpd._incidents.usual import ADULT_BLOCKS, note_peak
+from streamcpd._incidents.usual import ADULT_BLOCKS, follows_season, note_peak, trusts_season
 
 # A move of level is the mean of the last 3 points less that of the 12 before. Means, and not
 # medians, since a spike of three points is often the incident.
@@ -32,6 +32,12 @@ _STEP_MARGIN = 0.8
 _STEP_MOVE = 3.0
 _DRIFT_MARGIN = 1.5
 _LEAST_WIDTH = 0.2  # Of its routine moves, for a track that is constant between its spikes.
+
+# Or as many points that far from a season that predicts it, in usual peaks of that distance. It must
+# have seen a weekend, and the season must have had the time to learn a level that was accepted.
+_SEASON_MARGIN = 4.0
+_WEEK_BLOCKS = 42
+_SEASON_LAG_BLOCKS = 12
 
 _ROUNDING = 1e-12  # Of the level. A smaller move is an error of arithmetic.
 # A constant has no usual peak. When it moves, each point in a row multiplies its surprise by this,
@@ -122,7 +128,13 @@ def measure(track: Any, memory: Any, sensitivity: float) -> Moves:
     for points in range(STEPS_NOW, STEPS_NOW + STEPS_BEFORE, STEPS_NOW):
         jitter_before += back(memory.jitters, count, points) * (STEPS_NOW / STEPS_BEFORE)
     rounding = _ROUNDING * abs(before)
-    of_level = _surprise(memory, LEVEL, abs(level - before), rounding)
+    if memory.routine == 0 and count >= _CONSTANT_POINTS:
+        rounding = _LAST_DIGITS * abs(before)
+    move = abs(level - before)
+    move_in_season = abs(level - before - (seasonal_level - seasonal_before))
+    if trusts_season(memory) and move_in_season < move:
+        move = move_in_season  # Or the morning's rise would make it deaf to a fall of that size.
+    of_level = _surprise(memory, LEVEL, move, rounding)
     of_spread = _surprise(memory, SPREAD, jitter - jitter_before, rounding)
     # A move counts only as far as it also leaves the track off its season. Merely subtracting the
     # season would make today echo yesterday's incident.
@@ -141,6 +153,8 @@ def measure(track: Any, memory: Any, sensitivity: float) -> Moves:
         of_level = _surprise_of_constant(memory, count, before)
         of_spread = of_level
     of_step = _plain_step(track, memory, sensitivity)
+    of_season = _lasting_off_season(track, memory, abs(level - seasonal_level) * sensitivity)
+    of_step = max(of_step, of_season)
     return Moves(
         level,
         before,
@@ -191,7 +205,6 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
     """Spikes leave these gauges alone, so a spiky track is not deaf to a level that lasts."""
     count = track.count
     values = memory.values
-    learns = not (track.is_member and memory.shuns_levels)
     lowest = math.inf
     highest = -math.inf
     for points in range(0, STEP_POINTS, NOW):
@@ -203,7 +216,9 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
         back(values, count, STEP_POINTS + 10),
     )
     lasting = max(lowest - earlier, earlier - highest, 0.0)
-    if learns:
+    if track.is_member and memory.shuns_levels:
+        memory.shuns_until = count + STEP_POINTS  # Its return is a lasting move too.
+    if count > memory.shuns_until:
         note_peak(memory, LASTING, lasting)
         note_peak(memory, TOP, _of_three(memory, count, 0, _LOWEST))
         note_peak(memory, BOTTOM, -_of_three(memory, count, 0, _HIGHEST))
@@ -228,6 +243,22 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
     if memory.blocks < ADULT_BLOCKS:
         return step  # Its first morning would pass for a drift.
     return max(step, sensitivity * beyond / (_DRIFT_MARGIN * width))
+
+
+@inlined
+def _lasting_off_season(track: Any, memory: Any, distance: float) -> float:
+    """A morning that does not come makes no move, and stays within the band of usual levels."""
+    surprise = distance / (_SEASON_MARGIN * memory.high[OFF_SEASON])
+    if not (1 <= surprise < math.inf and follows_season(memory)):
+        memory.off_season = 0
+        return 0.0
+    memory.off_season += 1
+    is_accepted = (
+        memory.blocks < memory.accepted_until + _SEASON_LAG_BLOCKS and memory.accepted_until
+    )
+    if memory.off_season < STEP_POINTS or memory.blocks < _WEEK_BLOCKS or is_accepted:
+        return 0.0
+    return surprise
 
 
 @inlined

@@ -88,7 +88,9 @@ MEMORY = _record(
     ("former", "<f8"),  # the one that it had left,
     ("accepted_until", "<i8"),  # and the block until which it counts as in the band.
     ("wary_until", "<i8"),  # The block until which another incident teaches it levels.
-    ("shuns_levels", "?"),  # The present incident does not.
+    ("shuns_levels", "?"),  # The present incident does not,
+    ("shuns_until", "<i8"),  # until it has had this many points.
+    ("off_season", "<i8"),  # Points in a row far from its season.
     ("blocks", "<i8"),  # Finished so far.
     ("block", "<f8"),  # Which four hours since the epoch the present one is.
     ("block_points", "<i8"),

@@ -25,7 +25,7 @@ _BAND_QUANTILE = 0.9
 _SHARE_OF_LARGEST = 0.25
 _FADE = 0.999
 # However far its days differ, a move this many times as far from the season is not explained.
-_MOST_OFF_SEASON = 2.0
+_MOST_OFF_SEASON = 3.0
 # Twice the usual peak is rarer in a steady track than in a spiky one, and weighs more. Spikiness is
 # the logarithm of the usual peak over the median one.
 _MOST_SPIKINESS = 2.0
@@ -40,6 +40,8 @@ _YOUNG_MARGIN_POINTS = 100.0  # With this many points, the margin is 1 more.
 _YOUNG_SHARE_OF_BAND = 1.0  # One that wanders may well jump.
 
 _WARY_BLOCKS = 168  # An incident within four weeks of the last may be a habit.
+_ROUTINE_BLOCKS = 30  # Among fewer, the two ends of one outage would be the usual peak.
+_TRUSTED_MISSES = 0.5  # A season that leaves less of the differences between blocks is taken out.
 _ACCEPTED_BLOCKS = 12  # By when the band has reached a level that lasts.
 _MISS_MEMORY = 12  # Blocks over which it is judged whether the season predicts the level.
 
@@ -91,6 +93,13 @@ def follows_season(memory: Any) -> bool:
 
 
 @inlined
+def trusts_season(memory: Any) -> bool:
+    """On its second day, a track gives its season the benefit of the doubt."""
+    is_good = memory.misses[1] < _TRUSTED_MISSES * memory.misses[0]
+    return is_good or memory.blocks < 2 * ADULT_BLOCKS
+
+
+@inlined
 def learn(track: Any, memory: Any, value: float, seasonal: float) -> None:
     """Call before a point's gauges are noted."""
     block = math.floor(track.clock / BLOCK_SECONDS)
@@ -115,7 +124,8 @@ def _learn_young(memory: Any, count: int) -> None:
         return
     memory.usual[TOP] = memory.largest[TOP]
     memory.usual[BOTTOM] = memory.largest[BOTTOM]
-    memory.routine = memory.largest[LEVEL]
+    if not memory.wary_until:
+        memory.routine = memory.largest[LEVEL]
     least = _YOUNG_SHARE_OF_BAND * (memory.usual[TOP] + memory.usual[BOTTOM])
     margin = _YOUNG_MARGIN + _YOUNG_MARGIN_POINTS / count
     memory.usual[LEVEL] = margin * max(memory.largest[LEVEL], least)
@@ -126,6 +136,8 @@ def _learn_young(memory: Any, count: int) -> None:
 @compiled
 def _end_block(memory: Any) -> None:
     memory.blocks += 1
+    if memory.blocks == 3 * ADULT_BLOCKS and trusts_season(memory):
+        memory.peaks[LEVEL, :ADULT_BLOCKS] = -math.inf  # They were the season's own moves.
     for gauge in range(GAUGES):
         if memory.blocks >= ADULT_BLOCKS:
             memory.peak[gauge] = max(
@@ -163,7 +175,7 @@ def _learn_move(memory: Any, gauge: int) -> None:
     if memory.blocks < ADULT_BLOCKS or usual == -math.inf:
         return
     memory.high[gauge] = usual
-    if gauge == LEVEL:
+    if gauge == LEVEL and (memory.blocks >= _ROUTINE_BLOCKS or not memory.wary_until):
         memory.routine = usual
     if gauge != LASTING:
         memory.largest[gauge] = max(_FADE * memory.largest[gauge], memory.peak[gauge])
