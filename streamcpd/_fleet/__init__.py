@@ -113,34 +113,41 @@ class Fleet:
             A datetime or epoch seconds. Without times, a group's series are taken to report in
             turn, five minutes apart.
         """
-        tracker = self._tracker
         if type(time) is float and -LARGEST_SECONDS < time < LARGEST_SECONDS:
-            stamp, offset, form = time, 0.0, EPOCH_SECONDS
+            stamp = time
+            offset = 0.0
+            form = EPOCH_SECONDS
         else:
             stamp, offset, form = read_time(time)
-        with tracker.lock:
+        tracker = self._tracker
+        tracker.lock.acquire()  # A with statement would take twice as long.
+        try:
             series = (type(key) is str and self._core.series.get(key)) or self._find(key)
             clock = self._clock
-            is_new_time = stamp != clock.latest and form is not UNTIMED
-            if series is None or (is_new_time and series.last_seen < stamp - clock.after):
+            if series is None or series.last_seen < stamp - clock.after:
                 series, changes = self._update_slowly(key, x, time)
+                enrolled = series.enrolled[0]
             else:
-                if form is not series.enrolled[0].group.form:
-                    tracker.check_time(series.enrolled[0].labels, form)
+                enrolled = series.enrolled[0]
+                if form is not enrolled.group.form and form != enrolled.group.form:
+                    tracker.check_time(enrolled.labels, form)
                 changes = series.monitor.update(x, time)
-                if is_new_time and clock.advance(stamp):
+                if stamp != clock.latest and form is not UNTIMED and clock.advance(stamp):
                     series.last_seen = math.inf
                     self._expire()
-            series.last_seen = math.inf
-            if form is not UNTIMED:
-                series.last_seen = max(stamp, clock.now)
-            enrolled = series.enrolled[0]
+            series.last_seen = stamp
+            if form is UNTIMED:
+                series.last_seen = math.inf
+            elif stamp < clock.now:
+                series.last_seen = clock.now
             incidents = tracker.judge_one(enrolled, x, stamp, offset, form)
-            if changes:
-                changes = [replace(change, key=enrolled.key) for change in changes]
-            if tracker.late_rows[0] and not self._has_warned:
-                self._warn_of_order()
-            return _new_tuple(Found, (changes, incidents))
+        finally:
+            tracker.lock.release()
+        if changes:
+            changes = [replace(change, key=enrolled.key) for change in changes]
+        if tracker.late_rows[0] and not self._has_warned:
+            self._warn_of_order()
+        return _new_tuple(Found, (changes, incidents))
 
     def _find(self, key: Any) -> Watched | None:
         try:

@@ -22,15 +22,19 @@ class ExpiryClock:
 
     def advance(self, stamp: float) -> bool:
         """Take a stamp that differs from ``latest``. Return whether a sweep falls due."""
-        reached = min(stamp, self.latest, self.earlier)
+        reached = stamp
+        if self.latest < reached:  # Three times as quick as min().
+            reached = self.latest
+        if self.earlier < reached:
+            reached = self.earlier
         self.earlier = self.latest
         self.latest = stamp
-        if reached <= self.now:
+        before = self.now
+        if reached <= before:
             return False
-        step = self.after / _SWEEPS_PER_EXPIRY
-        is_due = self.now > -math.inf and reached // step > self.now // step
         self.now = reached
-        return is_due
+        step = self.after / _SWEEPS_PER_EXPIRY
+        return reached // step > before // step  # NaN before the clock has begun.
 
     def follow(self, other: "ExpiryClock") -> None:
         """Move to where a copy has got to."""

@@ -33,8 +33,8 @@ _STEP_MOVE = 3.0
 _DRIFT_MARGIN = 1.5
 _LEAST_WIDTH = 0.2  # Of its routine moves, for a track that is constant between its spikes.
 
-# Or as many points that far from a season that predicts it, in usual peaks of that distance. It must
-# have seen a weekend, and the season must have had the time to learn a level that was accepted.
+# Or as many points that far from a season that predicts it, in usual peaks of that distance. It
+# must have seen a weekend, and the season must have had time to learn a level that was accepted.
 _SEASON_MARGIN = 4.0
 _WEEK_BLOCKS = 42
 _SEASON_LAG_BLOCKS = 12
@@ -253,9 +253,7 @@ def _lasting_off_season(track: Any, memory: Any, distance: float) -> float:
         memory.off_season = 0
         return 0.0
     memory.off_season += 1
-    is_accepted = (
-        memory.blocks < memory.accepted_until + _SEASON_LAG_BLOCKS and memory.accepted_until
-    )
+    is_accepted = memory.blocks < memory.accepted_until + _SEASON_LAG_BLOCKS
     if memory.off_season < STEP_POINTS or memory.blocks < _WEEK_BLOCKS or is_accepted:
         return 0.0
     return surprise
