@@ -25,7 +25,6 @@ PREFIX = b"timeline/"
 _ENTRY_OVERHEAD = 200  # What Kafka adds to a record, in bytes, so that tiny entries pay too.
 # Samples that were taken, seconds that passed idle, or a key that was forgotten.
 _Call = list[tuple[str, Time, Any, list[str]]] | float | str
-_encode = msgspec.msgpack.Encoder().encode
 
 
 class _Entry(msgspec.Struct):
@@ -34,7 +33,7 @@ class _Entry(msgspec.Struct):
     lateness_ms: int
     max_keys: float
     checkpoint: bytes = b""
-    calls: list[msgspec.Raw] = []
+    calls: list[_Call] = []
 
 
 class TimelineLog:
@@ -43,7 +42,7 @@ class TimelineLog:
     def __init__(self, timeline: Timeline, store: Store, end: int) -> None:
         self._timeline = timeline
         self._store = store
-        self._calls: list[msgspec.Raw] = []
+        self._calls: list[Any] = []  # No later stage changes a sample, so they can wait.
         self._outdated: list[bytes] = []
         self._credit = 0
         entries = _entries_needed(store, end)
@@ -57,15 +56,15 @@ class TimelineLog:
 
     def take(self, samples: Sequence[Sample]) -> list[Sample]:
         if samples:
-            self._note(samples)
+            self._calls.append(samples)
         return self._timeline.take(samples)
 
     def idle(self, seconds: float) -> list[Sample]:
-        self._note(float(seconds))
+        self._calls.append(float(seconds))
         return self._timeline.idle(seconds)
 
     def forget(self, key: str) -> None:
-        self._note(key)
+        self._calls.append(key)
         self._timeline.forget(key)
 
     def take_left_out(self) -> Counter[str]:
@@ -94,9 +93,6 @@ class TimelineLog:
         for name in self._outdated:
             self._store.delete(name)
         self._outdated = []
-
-    def _note(self, call: Sequence[Sample] | float | str) -> None:
-        self._calls.append(msgspec.Raw(_encode(call)))
 
 
 def leftovers(store: Store, end: int, settings: RecordSettings) -> list[Sample]:
@@ -133,8 +129,7 @@ def _replayed(entries: list[_Entry], settings: RecordSettings) -> Timeline:
     if not first.checkpoint:
         raise ValueError("the held points are damaged (their checkpoint is missing)")
     timeline.load(first.checkpoint)
-    decode = msgspec.msgpack.Decoder(_Call).decode
-    for call in (decode(raw) for entry in entries for raw in entry.calls):
+    for call in (call for entry in entries for call in entry.calls):
         if isinstance(call, str):
             timeline.forget(call)
         elif isinstance(call, float):

@@ -15,6 +15,7 @@ from streamcpd_connectors.records.settings import RecordSettings
 EXCLUDED, NOT_ASKED = "excluded", "not in --columns"
 TEXT, AN_ID, A_TIME = "text", "an id", "a time"
 
+_FLOAT = frozenset([float])
 _MOST_PLANNED_FIELDS = 100_000  # Bounds the memory that plans take, whatever the records.
 _MOST_KNOWN_NAMES = 5000  # Kept to suggest from.
 _FEWEST_TO_MISS = 10  # A field is missed only after this many records.
@@ -27,6 +28,7 @@ class _Plan(NamedTuple):
     possible_times: list[str]
     ids: frozenset[str]
     left_out: dict[str, str]
+    takes_all: bool = False  # So a record of floats is its own point.
 
 
 class FeatureChoice:
@@ -49,6 +51,8 @@ class FeatureChoice:
         self._records += 1
         layout = (metric, *fields)
         known = self._plans.get(layout)
+        if known and known.takes_all and _FLOAT.issuperset(map(type, fields.values())):
+            return fields, []
         plan = known or self._plan(layout)
         point, texts, blanks = {}, [], []
         for name in plan.candidates:
@@ -128,6 +132,8 @@ class FeatureChoice:
             frozenset(filter(names.names_id, candidates)),
             left_out,
         )
+        if candidates == fields and not plan.possible_times and len(fields) <= MAX_FEATURES:
+            plan = plan._replace(takes_all=True)
         self._planned_fields += len(layout)
         if self._planned_fields > _MOST_PLANNED_FIELDS:
             self._plans, self._planned_fields = {}, len(layout)

@@ -10,12 +10,15 @@ from streamcpd_connectors.records.rejection import Rejection, shown
 FIRST_TIME, LAST_TIME = -62_135_596_800, 253_402_300_799  # The years 1 to 9999.
 _DATE_DIGITS = len("20240131")
 _LATEST_SECONDS = 1e11  # The year 5138: a larger number is in a finer unit.
+_NANOSECONDS_FROM = 10**17
 
 
 def read_time(time: Any, what: str, zone: dt.tzinfo | None = None) -> float:
     """From an epoch time, or a date as text. Text with no offset is in the zone, or else in UTC."""
     if type(time) is float and 0 <= time < _LATEST_SECONDS:
         return time
+    if type(time) is int and _NANOSECONDS_FROM <= time < 2**63:  # Line protocol's usual unit.
+        return time / 10**9
     try:
         seconds = _seconds(time, zone or dt.UTC)
         if FIRST_TIME <= seconds <= LAST_TIME:

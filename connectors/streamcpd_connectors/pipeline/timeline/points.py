@@ -64,9 +64,8 @@ class Points:
         point = sample[2]
         if type(point) is dict and point.keys() != series.fields:
             return False
-        if step != series.pace:
-            series.note_step(step)
         if series.passed % MARK_EVERY == 0:
+            series.note_step(step)  # Such steps are alike, so a few of them will do.
             _remember(series, seconds, point)
         series.clock.now = series.taken = seconds
         series.incomplete = 0

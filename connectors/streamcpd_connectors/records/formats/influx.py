@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from line_protocol_parser import LineFormatError, parse_line
@@ -20,10 +20,13 @@ _LINE = re.compile(r'[ \t]*+(?:#[^\n]*|(?:\\ |[^ \n])*+(?:="(?s:[^"\\]|\\.){0,65
 _FRACTION = re.compile(r"(?<==)-?\d++(?:\.\d*+)?(?:[eE]-\d++)?(?=[ ,]|$)")
 
 
-def read(raw: bytes) -> Iterator[Metric | Rejection]:
+def read(raw: bytes) -> Iterable[Metric | Rejection]:
     text = as_text(raw)
-    is_one_line = "\n" not in text and not text.isspace() and text
-    lines = [text] if is_one_line else [line for _, line in lines_at(text)]
+    # One line a record is Telegraf's default. It ends with a line feed.
+    if text.find("\n", 0, -1) < 0 and text.strip():
+        metric = _metric(text.removesuffix("\n"))
+        return [metric] if metric else []
+    lines = [line for _, line in lines_at(text)]
     if not lines:
         raise Rejection("wrong_format", "the value is empty")
     return filter(None, map(_metric, lines))
