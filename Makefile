@@ -18,7 +18,7 @@ lint: .venv/.test
 
 # What to run before each commit: no servers, no commands, no long simulations.
 QUICK := streamcpd tests/files tests/records tests/offline/test_scan.py \
-	$(addprefix tests/engine/test_,$(addsuffix .py,elementary events habit observations short_lists snapshots sums tails twins))
+	$(addprefix tests/engine/test_,$(addsuffix .py,decide events habit observations short_lists snapshots sums tails twins))
 
 check: lint
 	$(BIN)/pytest -q --numprocesses 2 -m "not broker" $(QUICK)

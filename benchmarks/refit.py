@@ -18,7 +18,7 @@ import real_streams
 from delay import median_delay
 from run_length import of_monitor
 from streamcpd import _fitted
-from streamcpd._detection.state import forget_moulds
+from streamcpd._stream.arrays import template
 
 _FACTORS = (2 / 3, 3 / 2)
 _SIMULATED = ("CALIBRATION", "TILT", "ONE_TAIL", "ECHO_PENALTY")
@@ -47,8 +47,8 @@ def cost_on_real_streams(folder: Path) -> float:
 
 def fit(name: str, cost: Callable[[], float], clearly: float) -> Any:
     def cost_of(value: Any) -> float:
-        setattr(_fitted, name, value)
-        forget_moulds()
+        _fitted.RECORD[name.lower()] = value
+        template.cache_clear()
         return cost()
 
     best = getattr(_fitted, name)
@@ -60,12 +60,13 @@ def fit(name: str, cost: Callable[[], float], clearly: float) -> Any:
             value = tuple(tried.tolist()) if isinstance(best, tuple) else tried.item()
             if (own := cost_of(value)) < least - clearly:
                 best, least = value, own
-    setattr(_fitted, name, best)
+    _fitted.RECORD[name.lower()] = best
+    template.cache_clear()
     return best
 
 
 if __name__ == "__main__":
-    names = [name for name in vars(_fitted) if name.isupper()]
+    names = [name.upper() for name in _fitted.FITTED.names]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="holds the folders cloud, nab and rtt")
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="NAME")

@@ -11,9 +11,8 @@ from streamcpd._incidents.tracker import FEATURE_BYTES, Tracker
 from streamcpd._input.features import MAX_FEATURES
 from streamcpd._input.frames import SHORT_LIST
 from streamcpd._input.keys import key_of_fields, labels_of, parse_key, series_key
-from streamcpd._retune import NEEDS_FRESH_STATE, retuned
+from streamcpd._retune import NEEDS_FRESH_STATE, needing_fresh_state, retuned
 from streamcpd._seasons.period import duration_seconds, read_period
-from streamcpd._seasons.season import Season
 from streamcpd._sentence import what_moved
 from streamcpd._warm_up import warm_up
 
@@ -29,7 +28,6 @@ __all__ = [
     "IncidentSettings",
     "Kind",
     "Recent",
-    "Season",
     "Stamps",
     "TooManyKeys",
     "Tracker",
@@ -40,6 +38,7 @@ __all__ = [
     "find_distance",
     "key_of_fields",
     "labels_of",
+    "needing_fresh_state",
     "parse_key",
     "read_period",
     "read_times",

@@ -6,19 +6,19 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from streamcpd import _fitted
 from streamcpd._description.bisect import LEAST_LOG_P
-from streamcpd._detection.alarm import strongest_split
-from streamcpd._detection.judge import judge
-from streamcpd._detection.size import strongest_move
-from streamcpd._detection.slot import RowSlot, are_finite_floats, open_slot
-from streamcpd._detection.state import Stream
-from streamcpd._detection.stream import add_numbers, add_object, add_objects
 from streamcpd._distances import DistanceArgument
 from streamcpd._events import ChangeEvent
 from streamcpd._input.frames import as_rows, is_short_list, unpack
 from streamcpd._input.order import TimeOrder
 from streamcpd._settings import Settings
 from streamcpd._stored import snapshot
+from streamcpd._stream.intake import add_numbers, add_object, add_objects
+from streamcpd._stream.slot import RowSlot, are_finite_floats, open_slot
+from streamcpd._stream.state import Stream
+from streamcpd._views.size import strongest_move
+from streamcpd._views.window.find import strongest_split
 
 
 class Monitor:
@@ -41,7 +41,8 @@ class Monitor:
     dependence
         "auto" learns the stream's autocorrelation. None trusts that points are independent.
     period
-        A season to remove: points, or a duration (a timedelta, or text such as "1d").
+        The season: points, a duration (a timedelta, or text such as "1d"), or "auto", which finds
+        a day, a week or another cycle, and uses it for as long as it helps.
     min_effect
         Report only changes whose ``effect`` is at least this.
     seed
@@ -58,6 +59,7 @@ class Monitor:
         "up" or "down" reports only changes that go that way.
     min_change
         Report only changes of at least this size: in the data's units, or relative, as "10%".
+        Smaller ones add up, from the last level that was reported.
 
     Examples
     --------
@@ -125,13 +127,15 @@ class Monitor:
                 slot = self._slot = open_slot(self._stream, x)
                 if slot is None or not slot.fill(x):
                     return self._update_slowly(x, time)
+            if slot.clock is not None and not slot.remove_season(self._stream, time):
+                return self._update_slowly(x, time)
             timeline = self._stream.timeline
             if time is None and timeline.times is None and timeline.seen == timeline.accepted:
                 timeline.seen = timeline.accepted = timeline.seen + 1  # Quicker than a call.
             else:
                 self._order.check(time)
                 timeline.add(time)
-            return judge(self._stream) if slot.advance(slot.address) else []
+            return slot.report(self._stream) if slot.advance(slot.address) else []
         finally:
             self._lock.release()
 
@@ -194,10 +198,14 @@ class Monitor:
     def score(self) -> float:
         """The present evidence of a change, as -log10 of its p-value. Computed when read."""
         with self._lock:
-            stream = self._stream
-            split = None if stream.is_learning_season else strongest_split(stream.window)
-            by_size = strongest_move(stream.history, stream.now, alarming=False)[0]
-        return abs(max(min(by_size, split.log_p if split else 0.0), LEAST_LOG_P)) / math.log(10)
+            window, history, ledger, size, _, _ = self._stream.arrays
+            fitted = _fitted.RECORD[0]
+            state = ledger.state[0]
+            now = self._stream.now
+            log_p = strongest_move(fitted, size, state, history.recent, ledger.usual, now, 0.0)[0]
+            if not state["is_first_cycle"]:
+                log_p = min(log_p, strongest_split(fitted, window, 0.0)[0])
+        return abs(max(log_p, LEAST_LOG_P)) / math.log(10)
 
     @property
     def threshold(self) -> float:

@@ -7,10 +7,10 @@ from typing import Any
 
 from river import base
 
-from streamcpd._detection.regime import present_regime
 from streamcpd._distances import DistanceArgument
 from streamcpd._events import ChangeEvent
 from streamcpd._monitor import Monitor
+from streamcpd._stream.regime import present_regime
 
 __all__ = ["DistanceDrift", "DriftWatcher"]
 
@@ -106,7 +106,7 @@ class DistanceDrift(base.DriftAndWarningDetector):
     def warning_detected(self) -> bool:
         if self._drift_detected:
             return False
-        state = self._monitor._stream.window.state[0]
+        state = self._monitor._stream.arena["window.state"][0]
         return bool(state["warned_until"] > state["accepted"])
 
     @property

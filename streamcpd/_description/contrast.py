@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcpd._kernels.contrast import compare_features
+from streamcpd._kernels.contrast import OF_LEVEL, OF_SPREAD, compare_features
 from streamcpd._kernels.history import GAPS, MEAN, SPREAD
 
 
@@ -25,10 +25,11 @@ class Contrast(NamedTuple):
 
 def contrast(values: np.ndarray, t: int, inflation: np.ndarray | float = 1.0) -> Contrast:
     """``values`` has a row a feature. ``inflation`` discounts features that wander anyway."""
-    level, spread, count, evidence = compare_features(np.array(values, order="C"), int(t))
-    evidence /= inflation
-    missing = 1 - count / np.maximum([[t], [values.shape[1] - t]], 1)
-    return Contrast(level, spread, count, missing, evidence[0], evidence[1])
+    inflations = np.full(len(values), inflation, float)
+    found = compare_features(np.array(values, order="C"), int(t), inflations)
+    level, spread, count, evidence = found.transpose(1, 2, 0)
+    missing = 1 - count / [[max(t, 1)], [max(values.shape[1] - t, 1)]]
+    return Contrast(level, spread, count, missing, evidence[OF_LEVEL], evidence[OF_SPREAD])
 
 
 def contrast_of_blocks(blocks: np.ndarray, t: int, size: int) -> Contrast:

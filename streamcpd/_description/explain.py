@@ -10,15 +10,12 @@ from streamcpd import _fitted
 from streamcpd._description.bisect import p_value
 from streamcpd._description.contrast import Contrast, contrast
 from streamcpd._events import ChangeEvent, FeatureChange, Kind, Pattern, direction_of
+from streamcpd._kernels.contrast import chance_evidence
 
 MAX_EFFECT = 1e6  # A step between two constants is infinite, which JSON cannot hold.
-_CHANCE_EVIDENCE = 12.0  # A squared z-score that the best of many splits reaches by itself.
-_WANDERS = 2.0  # A variance inflation.
-# Values that nearly all lie this many old spreads to one side have moved, however they scatter.
-_CLEAR_OF_NOISE, _NEARLY_ALL = 2.0, 0.85
 # A change is one of the mix if there are this many features, and none has this share of it.
-_MANY_FEATURES, _STANDS_OUT = 32, 0.1
-_MIX_LEADS = 2.0  # And if all of them together moved this many times as far as the first.
+_MANY_FEATURES = 32
+_STANDS_OUT = 0.1
 
 
 class Explanation(NamedTuple):
@@ -76,33 +73,17 @@ def explain_features(
     names: Sequence[str],
     inflation: np.ndarray | float = 1.0,
     lead: int | None = None,
-    stepper: int | None = None,
+    has_stepped: bool = False,
 ) -> Explanation:
     """Explain a change at column t of ``values``, which has a row a feature.
 
-    ``lead`` is a feature known to have changed most, and ``stepper`` one known to have stepped.
+    ``lead`` is a feature known to have changed most or, with ``has_stepped``, to have stepped.
     """
     found = contrast(values, t, inflation)
-    with np.errstate(all="ignore"):
-        if np.any(wanders := np.greater(inflation, _WANDERS)):
-            # A wider wander strays like a step, but unlike a step it makes every move larger.
-            moves = np.delete(np.diff(values), t - 1, axis=1)
-            by_moves = contrast(moves, t - 1).spread_evidence * wanders / 2  # Moves overlap.
-            found = found._replace(spread_evidence=np.fmax(found.spread_evidence, by_moves))
-        # A step that opens with an overshoot scatters widely, but all to one side.
-        away = (
-            np.sign(found.level[1] - found.level[0])[:, None] * (values[:, t:].T - found.level[0]).T
-        )
-        clear = np.sum(away > _CLEAR_OF_NOISE * found.spread[0, :, None], axis=1)
-    stepped = clear > _NEARLY_ALL * found.count[1]
-    if stepper is not None:
-        stepped[stepper] = True
-        lead = int(np.where(stepped, found.evidence, -1).argmax())
-    if stepped.any():
-        found = found._replace(
-            level_evidence=np.where(stepped, found.evidence, found.level_evidence),
-            spread_evidence=np.where(stepped, 0.0, found.spread_evidence),
-        )
+    if has_stepped:
+        found.level_evidence[lead] += found.spread_evidence[lead]
+        found.spread_evidence[lead] = 0.0
+        lead = int(np.where(found.spread_evidence == 0, found.level_evidence, -1).argmax())
     return explain_contrast(found, values.shape[1], names, lead)
 
 
@@ -112,7 +93,7 @@ def explain_contrast(
     """``n`` points were compared. ``lead`` is the feature that raised the alarm, if one did."""
     shown = found.count.min(axis=0) > 0
     evidence = found.evidence * shown
-    chance = _CHANCE_EVIDENCE + 2 * math.log(max(shown.sum(), 1))
+    chance = chance_evidence.py_func(int(shown.sum()))
     if in_gaps:
         evidence = _gap_evidence(found, n)
         shown |= evidence > chance
@@ -148,7 +129,8 @@ def explain_contrast(
     is_mix = is_location and len(rows) >= _MANY_FEATURES and first.share < _STANDS_OUT
     # A feature with a name of its own and a plain step is worth naming, however many moved with it.
     is_mix &= first.name.isdecimal() or explanation.effect < _fitted.PLAIN_EFFECT
-    if is_mix and (distance := _distance_moved(found, rows)) > explanation.effect * _MIX_LEADS:
+    # All of them together must have moved clearly further than the first.
+    if is_mix and (distance := _distance_moved(found, rows)) > 2 * explanation.effect:
         return explanation._replace(effect=min(distance, MAX_EFFECT), pattern="mix")
     return explanation
 

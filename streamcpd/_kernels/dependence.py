@@ -9,20 +9,20 @@ import math
 
 import numpy as np
 
-from streamcpd._kernels.elementary import quick_exp, quick_log, running_sums
 from streamcpd._kernels.jit import exact, inlined, kernel
-from streamcpd._kernels.order import greater
+from streamcpd._kernels.order import greater, running_sums
 from streamcpd._kernels.window import BLOCK_SIZES, Record
 
 HORIZON = 64  # Models are ranked by their inflation over this many points.
 MEMORY = 4096.0  # Points over which old evidence fades.
 _MOST_EVIDENCE = 1500.0  # No model is exactly right, so certainty stops growing here.
-_INDEPENDENT_PRIOR = 0.8
-_LEAST_WEIGHT, _MOST_WEIGHT = 0.7, 2.0  # Of one stretch's evidence.
+_INDEPENDENT_PRIOR = 0.8  # The chance of independence before there is any evidence.
+_WEIGHT_BOUNDS = (0.7, 2.0)  # Of one stretch's evidence.
 _OVERLAP = 1.3  # Overlapping pairs of blocks hold this much more information than separate ones.
 _NEGLIGIBLE = 12.0  # A model this far behind the best, in log weight, counts for nothing.
 _DOUBT = 0.22  # The chance that is left of more dependence than the chosen model has.
-_REFIT_GROWTH, _CAUTION = 0.1, 0.4
+_ROUGH = 0.7  # Noise is plain if neighbours differ by this share of what independent ones would.
+CAUTION = 0.4  # A series counts as independent if that has at least this chance.
 
 
 @exact
@@ -79,9 +79,8 @@ def record(channel: Record, series: np.ndarray, known: int) -> None:
         roughness += (series[i] - series[i - 1]) * (series[i] - series[i - 1]) / (2 * (n - 1))
     weight = 1.0
     if channel.energy[0] > 0 and roughness > 0:
-        weight = min(
-            max(channel.energy[0] / channel.pairs[0] / roughness, _LEAST_WEIGHT), _MOST_WEIGHT
-        )
+        weight = channel.energy[0] / channel.pairs[0] / roughness
+        weight = min(max(weight, _WEIGHT_BOUNDS[0]), _WEIGHT_BOUNDS[1])
     fade = math.exp(-(n - known) / MEMORY)
     for j in range(BLOCK_SIZES):
         size = 1 << j
@@ -123,12 +122,14 @@ def choose_model(channel: Record, caution: float) -> None:
             weights[k] -= 0.5 * pairs * _LOG_VARIANCES[j, k]
     best = -np.inf
     for k in range(count):
-        weights[k] -= 0.5 * freedom * quick_log(fit[k])
+        weights[k] -= 0.5 * freedom * math.log(fit[k])
     for k in range(count):
         best = greater(weights[k], best)
     for k in range(count):
         behind = weights[k] - best
-        weights[k] = quick_exp(greater(behind, -_NEGLIGIBLE)) * (behind > -_NEGLIGIBLE)
+        weights[k] = 0.0
+        if behind > -_NEGLIGIBLE:
+            weights[k] = math.exp(behind)
     total = 0.0
     for k in range(count):
         total += weights[k]
@@ -140,9 +141,35 @@ def choose_model(channel: Record, caution: float) -> None:
     channel.phi, channel.share = _MODELS[chosen, 0], _MODELS[chosen, 1]
 
 
+@kernel
+def is_one_step(series: np.ndarray) -> bool:
+    """Whether a single abrupt step explains most of the series, and leaves plain noise."""
+    n = len(series)
+    total = squares = roughness = 0.0
+    for i in range(n):
+        total += series[i]
+        squares += series[i] * series[i]
+    for i in range(1, n):
+        roughness += (series[i] - series[i - 1]) ** 2 / 2
+    squares -= total * total / n
+    if roughness > _ROUGH * squares:
+        return False
+    explained = before = step = jump = 0.0
+    for t in range(1, n):
+        before += series[t - 1] - total / n
+        if before * before * n > explained * t * (n - t):
+            explained = before * before * n / (t * (n - t))
+            step = -explained / before
+            jump = series[t] - series[t - 1]
+    is_abrupt = jump / step > 0.5
+    return is_abrupt and explained > squares / 2 and roughness > _ROUGH * (squares - explained)
+
+
 @inlined
 def learn(channel: Record, series: np.ndarray, known: int) -> None:
     """Record a series, and choose the model again once the evidence has grown by a tenth."""
+    if is_one_step(series):  # It would pass for dependence, and then hide the next one.
+        return
     record(channel, series, known)
-    if channel.unfitted > _REFIT_GROWTH * channel.pairs[0]:
-        choose_model(channel, _CAUTION)
+    if channel.unfitted > channel.pairs[0] / 10:
+        choose_model(channel, CAUTION)

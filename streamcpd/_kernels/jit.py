@@ -3,6 +3,7 @@
 import functools
 import gc
 import hashlib
+import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +13,6 @@ import numba
 from numba.core.types import unliteral
 
 from streamcpd._kernels.cache import read_only_cache
-from streamcpd._kernels.vectors import WideCompiler
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -21,18 +21,33 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": True,
-    "pipeline_class": WideCompiler,
 }
+# In these packages Python never calls a private kernel, so none needs the code to be called so.
+_MONITORS = tuple(f"streamcpd._{name}" for name in ("kernels", "ledger", "views", "stream."))
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (streamcpd\.[\w.]+) import", re.MULTILINE)
 
-# numba notices edits to a kernel's own file but not to the kernels that it calls.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
-_DIGEST += "_checked" if getattr(numba.config, "BOUNDSCHECK", None) else ""  # Nor this setting.
+
+@functools.cache
+def _digest(module: str) -> str:
+    """Of a module and all that it imports: numba notices edits to a kernel's own file alone."""
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    if not path.is_file():
+        return ""
+    source = path.read_bytes()
+    digest = hashlib.sha256(source)
+    for imported in _IMPORT.findall(source):
+        digest.update(_digest(imported.decode()).encode())
+    return digest.hexdigest()[:8]
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, release the GIL, and cache wherever a directory can be written."""
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_digest(function.__module__)}"
+    if getattr(numba.config, "BOUNDSCHECK", None):  # Nor does numba notice this setting.
+        function.__qualname__ += "_checked"
+    if function.__name__.startswith("_") and function.__module__.startswith(_MONITORS):
+        options["no_cpython_wrapper"] = True
     compiled: Any = numba.njit(function, **(_OPTIONS | options))
     # numba would compile a kernel anew for each constant that another kernel passes to it.
     template = compiled.get_call_template

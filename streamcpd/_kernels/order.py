@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcpd._kernels.jit import leaf, merged_leaf
+from streamcpd._kernels.jit import exact, inlined, leaf, merged_leaf
 
 IN_ORDER = -1  # The mask for an array that is not a ring.
 
@@ -89,12 +89,64 @@ def count_below(values: np.ndarray, counts: np.ndarray) -> None:
 
 
 @leaf
-def ranked(values: np.ndarray, counts: np.ndarray, below: int) -> float:
-    """The largest with at most so many below it, or NaN. ``counts`` are ``count_below``'s."""
-    result = -np.inf
-    for i in range(len(values)):
-        result = greater(lesser(np.inf if counts[i] <= below else -np.inf, values[i]), result)
-    return result if result > -np.inf else np.nan
+def select(values: np.ndarray, rank: int) -> float:
+    """The value that has ``rank`` others below it (Hoare's method). The values are reordered."""
+    low = 0
+    high = len(values) - 1
+    while low < high:
+        pivot = values[rank]
+        left = low
+        right = high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while values[right] > pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left += 1
+                right -= 1
+        if right < rank:
+            low = left
+        if left > rank:
+            high = right
+    return values[rank]
+
+
+@leaf
+def close_gaps(values: np.ndarray, out: np.ndarray) -> int:
+    """Copy the values that are not NaN, and return their number."""
+    count = 0
+    for i in range(len(values)):  # This vectorises, and is enough when there is no gap.
+        out[i] = values[i]
+        count += values[i] == values[i]
+    if count < len(values):
+        count = 0
+        for i in range(len(values)):
+            out[count] = values[i]
+            count += values[i] == values[i]
+    return count
+
+
+@exact
+def quantile(values: np.ndarray, share: float) -> float:
+    """The value that has this share of the others below it, or NaN if there are only gaps."""
+    seen = np.empty(len(values))
+    count = close_gaps(values, seen)
+    if count == 0:
+        return np.nan
+    position = share * (count - 1)
+    lower = select(seen[:count], int(position))
+    if position == int(position):
+        return lower
+    upper = extremes(seen, int(position) + 1, count, IN_ORDER)[0]
+    return lower + (position - int(position)) * (upper - lower)
+
+
+@inlined
+def middle(values: np.ndarray) -> float:
+    """The median of any number of values."""
+    return quantile(values, 0.5)
 
 
 @leaf
@@ -102,3 +154,17 @@ def shift_in(row: np.ndarray, value: float) -> None:
     for i in range(np.uint64(len(row) - 1)):
         row[i] = row[i + np.uint64(1)]
     row[len(row) - 1] = value
+
+
+@leaf
+def running_sums(values: np.ndarray, out: np.ndarray) -> None:
+    """``out[m]`` is the sum of the first m values. Only one addition in four waits for the last."""
+    total = out[0] = 0.0
+    for four in range(len(values) // 4):
+        part = 0.0
+        for i in range(4):
+            part += values[4 * four + i]
+            out[4 * four + i + 1] = total + part
+        total += part
+    for i in range(len(values) // 4 * 4, len(values)):
+        out[i + 1] = out[i] + values[i]

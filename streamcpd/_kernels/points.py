@@ -17,6 +17,8 @@ from streamcpd._kernels.window import (
     Window,
 )
 
+_MOST_SPACING = 2.5  # Points from one value to the next, on average, of a feature that lends them.
+
 
 @kernel
 def _place_unscaled(transform: int, raw: np.ndarray, points: np.ndarray, i: int) -> None:
@@ -31,12 +33,25 @@ def _place_unscaled(transform: int, raw: np.ndarray, points: np.ndarray, i: int)
             points[f, i] /= math.sqrt(2 * size)
 
 
+@inlined
+def _takes_turns(values: np.ndarray) -> bool:
+    """Whether a feature is mostly missing even between its first value and its last."""
+    first = last = count = 0
+    for j in range(len(values)):
+        if not math.isnan(values[j]):
+            first = j if count == 0 else first
+            last = j
+            count += 1
+    return last - first >= _MOST_SPACING * (count - 1)
+
+
 @kernel
 def _fill_gaps(state: Record, raw: np.ndarray, points: np.ndarray, i: int) -> None:
     """Give point i each missing coordinate from the nearest point that has it.
 
     A mean would shrink the spread, and a random donor would break correlations: either would
-    make a gap look like a change.
+    make a gap look like a change. But a feature that takes turns with others has too few values
+    to lend, and each new one would move all its gaps: so those stay at its level.
     """
     n = state.count
     apart = np.zeros(n)
@@ -51,8 +66,9 @@ def _fill_gaps(state: Record, raw: np.ndarray, points: np.ndarray, i: int) -> No
         apart[j] += noise * (1 + apart[j]) * 1e-18
     for f in range(len(raw)):
         if math.isnan(raw[f, i]):
-            nearest, points[f, i] = np.inf, 0.0
-            for j in range(n):
+            nearest = np.inf
+            points[f, i] = 0.0
+            for j in range(0 if _takes_turns(raw[f, :n]) else n):
                 if apart[j] < nearest and not math.isnan(raw[f, j]):
                     nearest, points[f, i] = apart[j], points[f, j]
 
@@ -94,7 +110,7 @@ def place_all(window: Window, settled: int) -> None:
     if state.transform == ROBUST:
         calmest = least_inflation(window.features)
         for f in range(len(raw)):
-            own_units = units[f, :n] if len(units) else raw[f, :0]
+            own_units = units[f, :n] if len(units) else np.empty(0, np.float32)
             fit_feature(
                 window.features[f], raw[f, :n], own_units, points[f], state.learnt, settled, calmest
             )

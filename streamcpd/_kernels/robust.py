@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from streamcpd._kernels.jit import exact, kernel, leaf
-from streamcpd._kernels.order import count_below
+from streamcpd._kernels.order import close_gaps, count_below
 from streamcpd._kernels.scratch import scratch_row, stack_row
 
-CLIP = 3.0
+CLIP = 3.0  # Standard deviations beyond which a value counts for no more.
 _SAMPLE = 31  # Odd, and one short of a multiple of four, which ``count_below`` needs.
-_LARGEST = 1e300
+LARGEST = 1e300  # Differences are kept under this, so that their sums stay finite.
 
 
 @exact
@@ -22,7 +22,7 @@ def clipped(value: float, limit: float) -> float:
 @exact
 def deviation(value: float, centre: float) -> float:
     """The difference, or 0 if it is only rounding, as between 0.1 + 0.2 and 0.3."""
-    difference = clipped(value - centre, _LARGEST)
+    difference = clipped(value - centre, LARGEST)
     return 0.0 if abs(difference) <= 2e-15 * abs(centre) else difference
 
 
@@ -43,21 +43,6 @@ def rough_median(values: np.ndarray, count: int) -> float:
     while middle and math.isnan(ordered[middle]):  # Ties share their lowest rank.
         middle -= 1
     return ordered[middle]
-
-
-@leaf
-def close_gaps(values: np.ndarray, out: np.ndarray) -> int:
-    """Copy the values that are not NaN, and return their number."""
-    count = 0
-    for i in range(len(values)):  # This vectorises, and is enough when there is no gap.
-        out[i] = values[i]
-        count += not math.isnan(values[i])
-    if count < len(values):
-        count = 0
-        for i in range(len(values)):
-            out[count] = values[i]
-            count += not math.isnan(values[i])
-    return count
 
 
 @leaf
@@ -95,7 +80,7 @@ def level_and_spread(values: np.ndarray, limit: float) -> tuple[float, float, fl
         nonzero += seen[i] != 0
     if nonzero == 0 or (nonzero == 1 and count > 3):  # Constant, but for a spike.
         return median, 0.0, 0.0
-    typical = max(rough_median(sizes, nonzero), 1 / _LARGEST)
+    typical = max(rough_median(sizes, nonzero), 1 / LARGEST)
     mean, sd = 0.0, 1.4826
     per_typical = 1 / typical
     for _ in range(2):

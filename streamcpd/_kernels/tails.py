@@ -7,7 +7,7 @@ import numpy as np
 from streamcpd._kernels.jit import inlined, kernel
 
 
-@inlined
+@kernel
 def log_tail(score: float) -> float:
     if score < 30:
         return math.log(0.5 * math.erfc(score / math.sqrt(2)))
@@ -107,7 +107,7 @@ def quadratic_score(z: float, cubes: float, fourths: float) -> tuple[float, floa
     return r + math.log(u / r) / r, 2 * tilt * z / (r * r)
 
 
-@inlined
+@kernel
 def looks_per_point(score: float, speed: float, shortest: int, longest: int) -> float:
     """How many independent splits a scan is worth at each point.
 

@@ -1,14 +1,10 @@
-"""Two uses of the processor's vectors that numba cannot express, written for LLVM directly."""
+"""A row of distances with its totals kept in registers, which numba cannot express."""
 
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
 from numba.extending import intrinsic
 
 RUN = 16  # Points at a time. Longer runs waste more roots at the end of a row.
@@ -66,30 +62,3 @@ def _fill_run(_: Any, points: Any, i: Any, start: Any, rooted: Any, row: Any) ->
 
 
 fill_run: Any = intrinsic(_fill_run)
-
-
-class _WideLower(Lower):
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        # llvmlite's own ``add`` knows only the attributes that take no value.
-        set.add(self.function.attributes, '"prefer-vector-width"="512"')
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _WideLowering(NativeLowering):
-    _name = "streamcpd_wide_lowering"
-    lowering_class = _WideLower
-
-
-class WideCompiler(Compiler):
-    """Lets loops use the widest vectors. On Intel's processors LLVM would use half the width."""
-
-    def define_pipelines(self) -> list[Any]:
-        pipelines = super().define_pipelines()
-        for pipeline in pipelines:
-            pipeline.passes = [
-                (_WideLowering if step is NativeLowering else step, description)
-                for step, description in pipeline.passes
-            ]
-            pipeline.finalize()
-        return pipelines

@@ -6,7 +6,8 @@ import numpy as np
 
 from streamcpd._kernels.dependence import HORIZON, inflation, learn
 from streamcpd._kernels.jit import inlined, kernel, merged
-from streamcpd._kernels.robust import CLIP, clipped, close_gaps, deviation, level_and_spread
+from streamcpd._kernels.order import close_gaps
+from streamcpd._kernels.robust import CLIP, clipped, deviation, level_and_spread
 from streamcpd._kernels.window import Record
 
 # Between the steps of a staircase the residuals are tiny, and must not be magnified: their spread

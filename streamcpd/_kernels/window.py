@@ -31,27 +31,19 @@ STATE = np.dtype(
         ("budget_share", "f8", TESTS),
         ("shortest", "i8", TESTS),  # The fewest points after a split that each test looks at.
         ("needed", "f8", TESTS),  # The least normal score that can be significant.
-        ("calibration", "f8"),  # These four are copied from streamcpd._fitted.
-        ("tilt", "f8"),
-        ("one_tail", "f8"),
-        ("echo_penalty", "f8"),
         ("accepted", "i8"),  # Points ever appended.
         ("count", "i8"),  # Points in the window.
         ("refit_at", "i8"),
         ("learnt", "i8"),  # Leading points whose dependence has been recorded.
         ("inherited", "i8"),  # Leading points that raised the last event.
         ("warned_until", "i8"),
-        ("step_at", "i8"),  # When a sharp step was last seen, reported or not.
         ("bandwidth", "f8"),
         ("cap", "f8"),
         ("squares", "f8", 2),  # Sum of squared distances over pairs, plain and capped.
         ("skew", "f8", TESTS),  # Of each test's statistic, as last measured.
         ("bar", "f8", TESTS),  # What the gate asks beyond the usual, after a failed confirmation.
         ("rough", "f8", TESTS),  # The gate's best score at this point, and its split.
-        ("candidate", "i8", TESTS),
-        ("test", "i8"),  # The last alarm's test, split and log p-value.
-        ("split", "i8"),
-        ("log_p", "f8"),
+        ("split", "i8", TESTS),
     ],
     align=True,
 )
@@ -82,10 +74,10 @@ class Window(NamedTuple):
     state: np.ndarray  # One STATE.
     features: np.ndarray  # One CHANNEL a feature.
     probes: np.ndarray  # One CHANNEL for location and one for scale.
-    raw: np.ndarray  # The caller's values, NaN where missing.
-    units: np.ndarray  # Each value's seasonal spread. No rows without a period.
-    points: np.ndarray  # What distances are taken between.
-    matrix: np.ndarray  # Distances, when they are STORED. Otherwise empty.
+    raw: np.ndarray  # [feature, point]: the values less the season, NaN where missing.
+    units: np.ndarray  # [feature, point]: each value's seasonal spread. No rows without a period.
+    points: np.ndarray  # [feature, point]: what distances are taken between.
+    matrix: np.ndarray  # [point, point]: distances, when they are STORED. Otherwise empty.
     sums: np.ndarray  # [ROW_SUMS or PAIR_PREFIX, PLAIN or CAPPED, point]
 
 
@@ -100,22 +92,11 @@ def new_window(
         features=np.zeros(features, CHANNEL),
         probes=np.zeros(2, CHANNEL),
         raw=np.full((features, capacity), np.nan),
-        units=np.ones((features if seasonal else 0, capacity)),
+        units=np.ones((features if seasonal else 0, capacity), np.float32),
         points=np.zeros((features, capacity)),
         matrix=np.zeros((side, side)),
         sums=_aligned_zeros(2, 2, capacity),
     )
-
-
-def widened(window: Window, features: int, seasonal: bool) -> Window:
-    """Return the window with room for more features, missing in the points so far."""
-    extra = new_window(window.sums.shape[2], features - len(window.raw), 0, 0, seasonal)
-    names = ("features", "raw", "units")
-    wider = {name: np.concatenate([getattr(window, name), getattr(extra, name)]) for name in names}
-    # Rows a power of two apart would compete for the same few cache lines.
-    points = _aligned_zeros(features, window.sums.shape[2] + 40 * (features > 1))
-    points[: len(window.points), : window.points.shape[1]] = window.points
-    return window._replace(points=points, **wider)
 
 
 def _aligned_zeros(*shape: int) -> np.ndarray:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamcpd._description.bisect import Split
-from streamcpd._detection.one_series import inflation_within_sides
+from streamcpd._kernels.one_series import EVEN_ODDS, inflation_within_sides
 from streamcpd._kernels.projection import spectrum, witness
 from streamcpd._kernels.robust import standardise
 from streamcpd._kernels.scan import window_totals, z_curves
@@ -88,7 +88,7 @@ def _score(window: Window, test: int, t: int, z: float, guarded: bool) -> tuple[
 
 def _evidence_kept(values: np.ndarray, t: int, explained: float) -> float:
     """The share of the log-likelihood ratio that is left once dependence is allowed for."""
-    factor = inflation_within_sides(values, t)
+    factor = inflation_within_sides(values, t, EVEN_ODDS)
     signal = max(explained, 1e-9) / max(1 - explained, 1e-9)
     return math.log1p(signal / factor) / math.log1p(signal)
 

@@ -7,7 +7,7 @@ import numpy as np
 from streamcpd import _fitted
 from streamcpd._description.bisect import Split
 from streamcpd._description.explain import Explanation, explain_features
-from streamcpd._kernels.history import LONG_MEMORY
+from streamcpd._ledger.ledger import LONG_MEMORY
 from streamcpd._offline.series import Series
 
 _RECURRING = 4  # Fewer slight changes than this are all reported.

@@ -1,1 +1,1 @@
-"""Learn a repeating profile, and take it out of the stream."""
+"""Find a repeating profile, learn it, and take it out of the stream."""

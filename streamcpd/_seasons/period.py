@@ -1,6 +1,7 @@
 """Read a season's length, and the times that place points within it."""
 
 import datetime
+import math
 import re
 from typing import Any
 
@@ -11,9 +12,9 @@ from streamcpd._input.arguments import whole_number
 MAX_PERIOD = 1_000_000
 _SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _SECONDS["y"] = 365 * _SECONDS["d"]
-_LONGEST_TEXT = 40
 _PART = rf"(\d+(?:\.\d+)?) ?({'|'.join(_SECONDS)}) ?"
-_EPOCH = datetime.datetime(1970, 1, 1)
+_EPOCH_DAY = datetime.date(1970, 1, 1).toordinal()
+_LATEST = 1e11  # Seconds: the year 5138. A larger number is in some other unit.
 
 
 def read_period(period: Any) -> Any:
@@ -33,7 +34,7 @@ def read_period(period: Any) -> Any:
 
 def duration_seconds(text: str) -> float | None:
     """Read a duration as Prometheus writes it, such as 90s or 1h30m. Other text gives None."""
-    if len(text) >= _LONGEST_TEXT or not re.fullmatch(f"(?:{_PART})+", text):
+    if len(text) >= 40 or not re.fullmatch(f"(?:{_PART})+", text):
         return None
     return sum(float(count) * _SECONDS[unit] for count, unit in re.findall(_PART, text))
 
@@ -45,33 +46,43 @@ def _from_text(period: str) -> int | datetime.timedelta:
     seconds = duration_seconds(text)
     if seconds is not None and seconds < 1e10:
         return datetime.timedelta(seconds=seconds)
-    raise ValueError(f"period must be points, like 288, or a duration, like 1d: not {period!r}")
+    raise ValueError(
+        f"period must be auto, points, like 288, or a duration, like 1d: not {period!r}"
+    )
 
 
 def clock_seconds(times: np.ndarray | None) -> np.ndarray:
-    """Seconds on the times' own wall clock, so that a day's profile follows daylight saving."""
-    if times is None:
-        raise ValueError("a period given as a duration needs a time with every point")
-    if times.dtype.kind == "M":
-        seconds = (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    elif times.dtype.kind in "iuf":
-        seconds = times.astype(float)
-    else:
-        seconds = np.array([_seconds(time) for time in times.tolist()], dtype=float)
-    if not (np.abs(seconds) < 1e11).all():
+    """The seconds of times that a period needs, because it is a duration."""
+    if times is None or np.isnan(seconds := seconds_of_all(times)).any():
         raise ValueError(
             "a period given as a duration needs a time with every point: a date, or epoch seconds"
         )
     return seconds
 
 
-def _seconds(time: Any) -> float:
+def seconds_of_all(times: np.ndarray) -> np.ndarray:
+    if times.dtype.kind == "M":
+        return (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    if times.dtype.kind in "iuf" and (np.abs(times) < _LATEST).all():
+        return times.astype(float)
+    return np.array([seconds_of(time) for time in times.tolist()], dtype=float)
+
+
+def seconds_of(time: Any) -> float:
+    """Seconds on the time's own wall clock, so that a day's profile follows daylight saving.
+
+    NaN if it is neither a date nor epoch seconds.
+    """
+    if isinstance(time, datetime.datetime) and time == time:  # pandas' missing time is one too.
+        days = time.toordinal() - _EPOCH_DAY
+        whole = ((days * 24 + time.hour) * 60 + time.minute) * 60 + time.second
+        return whole + time.microsecond / 1e6
     if isinstance(time, np.datetime64):
         return (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     try:
         if isinstance(time, str | datetime.date):
-            moment = datetime.datetime.fromisoformat(str(time))
-            return (moment.replace(tzinfo=None) - _EPOCH).total_seconds()
-        return float(time)
+            return seconds_of(datetime.datetime.fromisoformat(str(time)))
+        seconds = float(time)
     except (TypeError, ValueError, OverflowError):
-        return np.nan
+        return math.nan
+    return seconds if abs(seconds) < _LATEST else math.nan

@@ -1,69 +1,159 @@
-"""Fit one feature's seasonal profile so that a change among its cycles leaves no mark."""
+"""One cycle's profile: what each feature usually does at each place in the cycle.
+
+A cycle is cut into slots. The profile moves only as far as two laps in a row agree, so nothing
+that happened once is learnt, and each lap's own level is taken out first, so no step is.
+"""
+
+import math
 
 import numpy as np
 
-_TRIM = 6.0  # In median absolute residuals: about 3 sd.
+from streamcpd._kernels.jit import exact, merged_leaf
+from streamcpd._kernels.order import middle, quantile
+from streamcpd._kernels.robust import CLIP, clipped
+from streamcpd._kernels.window import Record
+
+# The rows of a feature's profile: each slot's departure from the level, by how much the last lap
+# missed that, and the mean value in the lap under way. NaN is a slot that has not been seen.
+SHAPE, MISS, CURRENT = range(3)
+_LEAST_GAIN = (
+    1 / 3
+)  # Of an agreed miss that is within the noise: so a profile rests on several laps.
+_LEAST_UNIT = 0.1  # The noise is never taken to be narrower than this share of the mean.
+LARGEST_SINGLE = 1e37  # Profiles are kept in single precision, to be small.
+
+CYCLE = np.dtype(
+    [
+        ("step", "f8"),  # The length of a slot: in seconds, or in points.
+        ("origin", "f8"),  # Where the first slot begins. NaN until the first point.
+        ("position", "f8"),  # Of the last point, in slots from the origin.
+        ("lap", "f8"),  # The one under way, counted from the origin.
+        ("laps", "i8"),  # How many have been learnt from.
+        ("points", "i8"),  # In the lap under way...
+        ("visits", "i8"),  # ...and in its present slot.
+        ("lap_points", "i8"),  # In the last lap.
+    ],
+    align=True,
+)
+FIT = np.dtype(
+    [
+        ("reference", "f8"),  # The last lap's level. CURRENT is kept relative to it.
+        ("climb", "f8"),  # How far the level moved in the last lap.
+        ("centre", "f8"),  # The mean of the shape...
+        ("height", "f8"),  # ...and how far it reaches, but for a few slots.
+        ("scatter", "f8"),  # The mean size of the misses...
+        ("covariance", "f8"),  # ...and how that goes with the shape.
+        ("unit_slope", "f8"),  # By what share the noise widens for each unit of the shape.
+        ("departure", "f8"),  # What the shape said of the last point.
+    ],
+    align=True,
+)
 
 
-def fit_profile(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each slot's departure from the cycle's mean, and its relative spread.
+@merged_leaf
+def agreed(a: float, b: float) -> float:
+    """The smaller of two moves if they go the same way, and otherwise 0."""
+    if a > 0 and b > 0:
+        return min(a, b)
+    if a < 0 and b < 0:
+        return max(a, b)
+    return 0.0
 
-    ``cycles`` has a row a cycle, NaN where nothing was seen. Each cycle's own level is taken out
-    first (a median polish), and so is a step within it.
+
+@merged_leaf
+def shape_at(shape: np.ndarray, slot: int, within: float) -> float:
+    """The shape at a place ``within`` a slot, from 0 to 1. Slopes are followed, but not edges."""
+    own = float(shape[slot])
+    earlier = shape[slot - 1]
+    later = shape[slot + 1 - len(shape)]
+    return own + (within - 0.5) * agreed(own - earlier, later - own)
+
+
+@merged_leaf
+def unit_at(fit: Record, departure: float) -> float:
+    return max(1 + fit.unit_slope * (departure - fit.centre), _LEAST_UNIT)
+
+
+@exact
+def _fit_noise(fit: Record, profile: np.ndarray, bound: float, gain: float) -> None:
+    """Noise often grows with the level. Fit that as a line, as far as it is clearly there."""
+    count = total = squares = sizes = products = 0.0
+    for slot in range(profile.shape[1]):
+        departure = float(profile[SHAPE, slot])
+        # From one slot's miss to the next, so that a step within the lap does not count as noise.
+        size = abs(clipped(float(profile[MISS, slot] - profile[MISS, slot - 1]), bound))
+        if not math.isnan(size):
+            count += 1
+            total += departure
+            squares += departure * departure
+            sizes += size
+            products += size * departure
+    if not count:
+        return
+    fit.centre = total / count
+    variance = squares / count - fit.centre**2
+    fit.scatter += gain * (sizes / count - fit.scatter)
+    fit.covariance += gain * ((products - sizes * fit.centre) / count - fit.covariance)
+    squared_z = fit.covariance**2 * count / (gain * fit.scatter**2 * variance)
+    fit.unit_slope = 0.0
+    if CLIP**2 < squared_z < np.inf:
+        fit.unit_slope = (1 - CLIP**2 / squared_z) * fit.covariance / (variance * fit.scatter)
+
+
+@exact
+def close_lap(fit: Record, profile: np.ndarray, laps: int) -> bool:
+    """Learn from one feature's lap, its ``laps``-th, and begin the next.
+
+    Return whether the profile was so wrong that over a tenth of it has had to be put right.
     """
-    slots = cycles.shape[1]
-    cycles = cycles[~np.isnan(cycles).all(axis=1)]
-    filled = np.flatnonzero(~np.isnan(cycles).all(axis=0))
-    if len(filled) < 2:
-        return np.zeros(slots), np.ones(slots)
-    cycles = cycles[:, filled]
-    with np.errstate(all="ignore"):
-        profile = _median(cycles)
-        for _ in range(2):
-            levels = _median((cycles - profile).T)
-            shapes = cycles - levels[:, None]
-            profile = _median(shapes)
-        shapes -= _steps(shapes - profile)
-        profile = _median(shapes)
-        residuals = shapes - profile
-        scatter = _median(np.abs(residuals))
-        spread = _relative_spread(profile, scatter)
-        usual = np.abs(residuals) <= _TRIM * scatter.mean() * spread
-        profile += np.where(usual, residuals, 0).sum(axis=0) / np.maximum(usual.sum(axis=0), 1)
-        if len(levels) > 1:  # A trend is not part of the cycle.
-            profile -= np.median(np.diff(levels)) * filled / slots
-        profile = np.interp(np.arange(slots), filled, profile, period=slots)
-        spread = np.interp(np.arange(slots), filled, spread, period=slots)
-        return np.nan_to_num(profile - profile.mean(), posinf=0, neginf=0), spread
-
-
-def _steps(residuals: np.ndarray) -> np.ndarray:
-    """Fit each row with one step, where the signs of its residuals clearly call for one."""
-    steps, slots = np.zeros_like(residuals), residuals.shape[1]
-    signs = np.nan_to_num(np.sign(residuals - _median(residuals.T)[:, None]))
-    sizes = np.arange(1, slots)
-    bridges = np.cumsum(signs - signs.mean(axis=1, keepdims=True), axis=1)[:, :-1]
-    scores = np.abs(bridges) / np.sqrt(sizes * (slots - sizes) / slots)
-    for row in np.flatnonzero(scores.max(axis=1) > 4):
-        values = np.nan_to_num(residuals[row])
-        bridge = np.cumsum(values - values.mean())[:-1]
-        t = 1 + (bridge**2 / (sizes * (slots - sizes))).argmax()
-        steps[row, :t], steps[row, t:] = np.median(values[:t]), np.median(values[t:])
-    return steps
-
-
-def _median(table: np.ndarray) -> np.ndarray:
-    """Each column's median, ignoring NaN. Many times faster than ``np.nanmedian`` when small."""
-    ordered, columns = np.sort(table, axis=0), np.arange(table.shape[1])
-    count = (~np.isnan(table)).sum(axis=0)
-    return (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
-
-
-def _relative_spread(profile: np.ndarray, scatter: np.ndarray) -> np.ndarray:
-    """Noise often grows with the level. Fit that as a line, if it is clearly there."""
-    height, relative = profile - profile.mean(), scatter / scatter.mean()
-    slope = height @ relative / (height @ height)
-    error = (relative - 1 - slope * height).std() / np.sqrt(height @ height)
-    if not abs(slope) > 4 * error:
-        return np.ones(len(profile))
-    return np.maximum(1 + slope * height, 0.1)
+    slots = profile.shape[1]
+    shape = profile[SHAPE]
+    misses = np.empty(slots)
+    for slot in range(slots):
+        misses[slot] = profile[CURRENT, slot] - shape[slot]
+    level = middle(misses)
+    is_first = math.isnan(level)
+    if is_first:
+        for slot in range(slots):
+            misses[slot] = profile[CURRENT, slot]
+        level = middle(misses)
+    if not abs(level) < LARGEST_SINGLE / 2:  # Nothing was seen, or the reference was a wild value.
+        fit.reference = np.nan
+        for slot in range(slots):
+            profile[CURRENT, slot] = np.nan
+        return False
+    trend = 0.0  # A steady climb is not part of the cycle.
+    if not is_first:
+        trend = level if math.isnan(fit.climb) else agreed(level, fit.climb)
+        fit.climb = level
+    fit.reference += level
+    sizes = np.empty(slots)
+    for slot in range(slots):
+        value = profile[CURRENT, slot] - level - trend * ((slot + 0.5) / slots - 0.5)
+        profile[CURRENT, slot] = np.nan
+        misses[slot] = value - shape[slot]
+        sizes[slot] = abs(misses[slot])
+        if math.isnan(shape[slot]):
+            shape[slot] = clipped(value, LARGEST_SINGLE)
+    noise = 1.5 * CLIP * middle(sizes)  # A median size is two thirds of a standard deviation.
+    corrected = 0
+    gain = max(2 / max(laps, 2), _LEAST_GAIN)
+    for slot in range(slots):
+        miss = misses[slot]
+        if math.isnan(miss):
+            continue
+        bound = noise * unit_at(fit, shape[slot])
+        move = agreed(miss, profile[MISS, slot])
+        if math.isnan(profile[MISS, slot]) and abs(miss) <= bound:
+            move = miss / 2  # Two laps that agree are averaged.
+        elif abs(move) <= bound:
+            move *= gain
+        else:
+            corrected += abs(move) > 1e-6 * fit.height
+        shape[slot] = clipped(shape[slot] + move, LARGEST_SINGLE)
+        profile[MISS, slot] = clipped(miss - move, LARGEST_SINGLE)
+    for slot in range(slots):
+        sizes[slot] = abs(shape[slot])
+    fit.height = quantile(sizes, 0.9)
+    _fit_noise(fit, profile, noise, max(1 / max(laps - 1, 1), _LEAST_GAIN))
+    return corrected > max(slots / 10, 2)

@@ -1,123 +1,228 @@
-"""Remove a repeating profile, learnt from the last few cycles of the stream."""
+"""A stream's season: which cycles are followed, and the arrays in which they are learnt."""
 
 import datetime
+import functools
 import math
-from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from streamcpd._seasons.profile import fit_profile
+from streamcpd._kernels.arena import Arena
+from streamcpd._kernels.history import WORD_LENGTH
+from streamcpd._kernels.jit import called_directly
+from streamcpd._seasons.adjust import (
+    ADJUSTED,
+    CLOCKS,
+    FEATURE,
+    LONG,
+    NEITHER,
+    NOTHING,
+    PACE_DUE,
+    ROWS,
+    SEARCH_DUE,
+    SEASON,
+    SHORT,
+    WORDS,
+    SeasonArrays,
+    adjust,
+)
+from streamcpd._seasons.profile import CYCLE, FIT, SHAPE
+from streamcpd._seasons.search import WEEK, find_cycle
 
-LAPS = 7  # Laps of history. A lap is one cycle, or several if cycles are short.
-MAX_SLOTS = 16_384
-_SHORTEST_LAP = 64
-_TIMES_TO_FIND_STEP = 32
+MAX_SLOTS = 16_384  # Of a period that is given as a duration.
+AUTO_SLOTS = (288, 672)  # Five minutes of a day, and a quarter of an hour of a week: under 16 kB.
+PACE_POINTS = 16  # The median step between the first so many times is the stream's pace.
+SAMPLE = 256  # Entries in which a cycle is looked for. When they are full, each pair becomes one...
+MOST_STRIDE = 32  # ...until an entry is this many points. Then the sample begins anew.
+_TRIAL_LAPS = 4  # A cycle that was found is not replaced before it has had so many to prove itself.
+_DAY = WEEK // 7
 
 
-@dataclass
 class Season:
-    """The profile is refitted after each lap, and only ever applied to later points.
+    """Its clock is the points' time in seconds if ``is_timed``, and otherwise their index."""
 
-    A duration is cut into slots by the median step between the first few times.
-    """
+    __slots__ = ("arena", "is_timed", "pace", "period")
 
-    period: int | datetime.timedelta
-    slots: int = 0
-    origin: float = 0.0
-    lap: int = 0
-    laps_done: int = 0
-    first_times: list[float] = field(default_factory=list)
-    # [lap, point, feature]. Until the slots are known, it holds the first points in order.
-    history: np.ndarray = field(default_factory=lambda: np.empty((LAPS, 0, 0)))
-    _fitted: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
-    # The lap in progress, kept apart so that the profile can always be refitted from `history`.
-    current: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-
-    def __post_init__(self) -> None:
-        if isinstance(self.period, int):
-            self.slots = self.period
+    def __init__(self, period: Any, features: int, is_timed: bool) -> None:
+        self.period = period
+        self.is_timed = is_timed
+        self.pace = math.nan if is_timed else 1.0
+        slots = period if isinstance(period, int) else 0
+        self.arena = new_season_arena(period == "auto", features, slots, 0, is_timed)
 
     @property
-    def lap_length(self) -> int:
-        if not self.slots:
-            return _TIMES_TO_FIND_STEP
-        return self.slots * math.ceil(_SHORTEST_LAP / self.slots)
+    def arrays(self) -> SeasonArrays:
+        return SeasonArrays(*map(self.arena.__getitem__, SeasonArrays._fields))
 
-    def adjust(self, rows: np.ndarray, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the rows less the profile, and their relative spreads.
+    def offer(
+        self, rows: int, clocks: int, adjusted: int, words: int, count: int, width: int
+    ) -> None:
+        """Point the kernel at the arrays that have these addresses."""
+        self.arena.point_at(ROWS, rows, count, width)
+        self.arena.point_at(CLOCKS, clocks, count)
+        self.arena.point_at(ADJUSTED, adjusted, count, width)
+        self.arena.point_at(WORDS, words, count, width, WORD_LENGTH)
 
-        ``clock`` holds the rows' indices, or their times in seconds for a duration. Leading rows
-        that come before two cycles have been seen are learnt from, and left out of the result.
+    def adjust(self, rows: np.ndarray, clocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return leading rows less the season, and its word on each, as [row, feature, part].
+
+        If they are not all the rows, call ``attend`` before going on.
         """
-        self._make_room(rows.shape[1])
-        if not self.slots:
-            taken = self._find_slots(rows, clock)
-            rows, clock = rows[taken:], clock[taken:]
-        if len(rows) == 0:
-            return rows, rows
-        positions = self._positions(clock)
-        laps = positions // self.lap_length
-        latest = np.maximum.accumulate(np.maximum(laps, self.lap))
-        starts = [0, *(np.flatnonzero(np.diff(latest)) + 1).tolist()]
-        adjusted, units = [rows[:0]], [rows[:0]]
-        for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
-            if latest[start] > self.lap:
-                self._end_lap(int(latest[start]))
-            run, at = rows[start:stop], positions[start:stop]
-            on_time = laps[start:stop] == self.lap
-            self.current[at[on_time] % self.lap_length] = run[on_time]
-            if self.laps_done * self.lap_length >= 2 * self.slots:
-                profile, spread, grain = self._profile()
-                # Rounding to a fine grain leaves a noiseless cycle exactly constant.
-                left = run - profile[at % self.slots]
-                with np.errstate(over="ignore"):
-                    rounded = np.round(left / grain) * grain
-                adjusted.append(np.where(np.isinf(rounded), left, rounded))
-                units.append(spread[at % self.slots])
-        return np.concatenate(adjusted), np.concatenate(units)
+        adjusted = np.empty(rows.shape)
+        words = np.empty((*rows.shape, WORD_LENGTH), np.float32)
+        self.offer(*(each.ctypes.data for each in (rows, clocks, adjusted, words)), *rows.shape)
+        done = called_directly(adjust)(self.arena.address)
+        return adjusted[:done], words[:done]
 
-    def _make_room(self, features: int) -> None:
-        if self.current.shape != (self.lap_length, features):
-            points, known = self.current.shape
-            history = np.full((LAPS, self.lap_length, features), np.nan)
-            current = history[0].copy()
-            history[:, :points, :known], current[:points, :known] = self.history, self.current
-            self.history, self.current, self._fitted = history, current, None
+    def attend(self) -> list[int]:
+        """Do what the kernel stopped for. Return the features that have changed their cycle."""
+        state = self.arena["state"][0]
+        due = state["due"]
+        state["due"] = NOTHING
+        if due == PACE_DUE:
+            self._find_pace()
+        elif due == SEARCH_DUE:
+            self._search()
+        flags = self.arena["features"]["is_switched"]
+        switched = np.flatnonzero(flags).tolist()
+        flags[:] = False
+        return switched
 
-    def _find_slots(self, rows: np.ndarray, seconds: np.ndarray) -> int:
-        assert isinstance(self.period, datetime.timedelta)
-        have = len(self.first_times)
-        taken = min(len(rows), _TIMES_TO_FIND_STEP - have)
-        self.current[have : have + taken] = rows[:taken]
-        self.first_times += seconds[:taken].tolist()
-        if len(self.first_times) == _TIMES_TO_FIND_STEP:
-            times, first_rows = np.array(self.first_times), self.current
-            steps = np.diff(np.unique(times))
-            slots = self.period.total_seconds() / np.median(steps) if len(steps) else MAX_SLOTS
-            self.slots, self.origin = round(min(max(slots, 2), MAX_SLOTS)), float(times[0])
-            self.history, self.current = np.empty((LAPS, 0, 0)), np.empty((0, 0))
-            self.first_times = []
-            self.adjust(first_rows, times)
-        return taken
+    def past_offsets(self, feature: int, count: int) -> np.ndarray:
+        """What its present cycle says of the last so many points, taken to be evenly paced."""
+        arrays = self.arrays
+        which = arrays.features[feature]["choice"]
+        if which == NEITHER:
+            return np.zeros(count, np.float32)
+        cycle = arrays.cycles[which]
+        shape = (arrays.short, arrays.long)[which][feature, SHAPE]
+        positions = cycle["position"] - np.arange(count)[::-1] * (self.pace / cycle["step"])
+        slots = np.nan_to_num(positions % len(shape)).astype(int) % len(shape)
+        return np.nan_to_num(shape[slots])
 
-    def _positions(self, clock: np.ndarray) -> np.ndarray:
-        if isinstance(self.period, int):
-            return clock
-        step = self.period.total_seconds() / self.slots
-        return np.round((clock - self.origin) / step).astype(np.int64)
+    def widen(self, features: int) -> None:
+        self._rebuild(features, self._slots(), len(self.arena["first_clocks"]) > 0)
 
-    def _end_lap(self, next_lap: int) -> None:
-        if not np.isnan(self.current).all():
-            self.history = np.concatenate([self.history[1:], self.current[None]])
-            self.current[:] = np.nan
-            self.laps_done, self._fitted = self.laps_done + 1, None
-        self.lap = next_lap
+    def set_cycle(self, which: int, length: float, slots: int) -> None:
+        """Begin to learn a cycle of this length on the clock, in place of the one before."""
+        sizes = self._slots()
+        sizes[which] = slots
+        self._rebuild(len(self.arena["features"]), sizes, False)
+        arrays = self.arrays
+        blank = _template(self.period == "auto", len(arrays.features), 0, 0, False)
+        arrays.cycles[which] = blank["cycles"][which]
+        arrays.fits[:, which] = blank["fits"][:, which]
+        arrays.cycles[which]["step"] = length / max(slots, 1)
+        (arrays.short, arrays.long)[which][:] = np.nan
+        for score in (arrays.features["level"], arrays.features["stray"]):
+            score[:, which] = score[:, NEITHER]
 
-    def _profile(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        if self._fitted is None:
-            cycles = self.history.reshape(-1, self.slots, self.history.shape[2])
-            fits = [fit_profile(cycles[:, :, f]) for f in range(cycles.shape[2])]
-            profile, spread = (np.column_stack(arrays) for arrays in zip(*fits, strict=True))
-            grain = np.ldexp(1.0, np.frexp(1.3 * np.abs(profile).max(axis=0))[1] - 36)
-            self._fitted = profile, spread, grain
-        return self._fitted
+    def _slots(self) -> list[int]:
+        return [self.arena["short"].shape[2], self.arena["long"].shape[2]]
+
+    def _rebuild(self, features: int, slots: list[int], needs_pace: bool) -> None:
+        old = self.arena
+        self.arena = new_season_arena(
+            self.period == "auto", features, slots[0], slots[1], needs_pace
+        )
+        for name in old.names():
+            source = old[name]
+            target = self.arena[name]
+            if len(target) and source.shape[1:] == target.shape[1:]:
+                target[: len(source)] = source
+
+    def _find_pace(self) -> None:
+        clocks = self.arena["first_clocks"]
+        latest = clocks[-1]
+        steps = np.diff(np.unique(clocks[~np.isnan(clocks)]))
+        if len(steps):
+            self.pace = float(np.sort(steps)[len(steps) // 2])
+        if isinstance(self.period, datetime.timedelta):
+            seconds = self.period.total_seconds()
+            slots = min(seconds / self.pace, MAX_SLOTS) if len(steps) else MAX_SLOTS
+            self.set_cycle(SHORT, seconds, max(round(slots), 2))
+        elif len(steps):
+            self._follow_calendar(SHORT, latest)
+            self._follow_calendar(LONG, latest)
+        else:  # Times that never move are labels.
+            self.is_timed = False
+            self.pace = 1.0
+            self.set_cycle(SHORT, 0.0, 0)
+
+    def _follow_calendar(self, which: int, latest: float) -> None:
+        """Follow the day or the week, if the points come often enough to show it."""
+        length = (_DAY, WEEK)[which]
+        slots = round(min(length / self.pace, AUTO_SLOTS[which]))
+        self.set_cycle(which, length, slots if slots >= 4 else 0)
+        if slots == AUTO_SLOTS[which] and length / slots > self.pace:
+            # Slots that hold several points begin on the clock's marks, as cron jobs do.
+            step = length / slots
+            self.arena["cycles"][which]["origin"] = latest // step * step - self.pace / 2
+
+    def _search(self) -> None:
+        arrays = self.arrays
+        state = arrays.state[0]
+        stride = int(state["stride"])
+        is_needed = (arrays.features["choice"] == NEITHER).all()
+        found = find_cycle(arrays.sample, stride) if is_needed else None
+        if stride < MOST_STRIDE:
+            arrays.sample[:, : SAMPLE // 2] = (arrays.sample[:, ::2] + arrays.sample[:, 1::2]) / 2
+            state["stride"] = 2 * stride
+        else:
+            state["stride"] = 1
+            state["sampled"] = 0
+        if is_needed:
+            self._try(found, stride)
+
+    def _try(self, points: int | None, stride: int) -> None:
+        """Follow a cycle that was found, unless the calendar has it. After it, follow the day."""
+        cycle = self.arena["cycles"][SHORT]
+        slots = self._slots()[SHORT]
+        present = cycle["step"] * slots
+        is_day = self.is_timed and math.isclose(present, _DAY)
+        if slots and not is_day and cycle["laps"] < _TRIAL_LAPS:
+            return
+        if points is None or self._is_on_the_calendar(points, stride):
+            if self.is_timed and slots and not is_day:
+                self._follow_calendar(SHORT, cycle["origin"] + cycle["position"] * cycle["step"])
+        elif not math.isclose(present, points * self.pace):
+            self.set_cycle(SHORT, points * self.pace, min(points, AUTO_SLOTS[SHORT]))
+
+    def _is_on_the_calendar(self, points: int, stride: int) -> bool:
+        if not self.is_timed:
+            return False
+        day = _DAY / self.pace
+        days = max(round(points / day), 1)
+        is_whole_days = days in (1, 7) and abs(points - days * day) <= max(stride, day / 20)
+        return is_whole_days or (day <= AUTO_SLOTS[SHORT] and round(day) % points == 0)
+
+
+def new_season_arena(
+    is_auto: bool, features: int, short: int, long: int, needs_pace: bool
+) -> Arena:
+    if features * (short + long + SAMPLE) > MAX_SLOTS:
+        return _template.__wrapped__(is_auto, features, short, long, needs_pace)
+    return _template(is_auto, features, short, long, needs_pace).copy()
+
+
+@functools.lru_cache(maxsize=32)
+def _template(is_auto: bool, features: int, short: int, long: int, needs_pace: bool) -> Arena:
+    arrays = SeasonArrays(
+        state=np.zeros(1, SEASON),
+        cycles=np.zeros(2, CYCLE),
+        features=np.zeros(features, FEATURE),
+        fits=np.zeros((features, 2), FIT),
+        short=np.full((features, 3, short), np.nan, np.float32),
+        long=np.full((features, 3, long), np.nan, np.float32),
+        sample=np.full((features, SAMPLE * is_auto), np.nan, np.float32),
+        first_clocks=np.full(PACE_POINTS * needs_pace, np.nan),
+    )
+    arrays.state["is_auto"] = is_auto
+    arrays.state["stride"] = 1
+    arrays.cycles["step"] = 1.0
+    arrays.cycles["origin"] = np.nan
+    arrays.features["choice"] = NEITHER
+    arrays.features["first_value"] = np.nan
+    arrays.fits["reference"] = np.nan
+    arrays.fits["climb"] = np.nan
+    return Arena(WORDS + 1, arrays._asdict())

@@ -1,4 +1,4 @@
-"""What every snapshot format holds in the same way: settings, times, observations and seasons."""
+"""What every snapshot format holds in the same way: settings, times and observations."""
 
 import datetime
 from typing import Annotated, Any
@@ -6,25 +6,15 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from streamcpd._detection.state import Stream
 from streamcpd._input.features import Features
 from streamcpd._input.timeline import Timeline
-from streamcpd._seasons.season import LAPS, MAX_SLOTS, Season
 from streamcpd._settings import Settings
 from streamcpd._stored.plain import from_plain, to_plain
+from streamcpd._stream.state import Stream
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 # Settings that a monitor has had since format 2. One from before takes them as a new one would.
 _LATER = {"habit": "auto", "horizon": 4096, "missing": "skip", "direction": "both", "min_change": 0}
-
-
-class StoredSeason(msgspec.Struct):
-    slots: Count
-    origin: float
-    lap: Count
-    laps_done: Count
-    first_times: list[float]
-    values: bytes  # The history, then the lap in progress.
 
 
 class StoredTimeline(msgspec.Struct):
@@ -47,7 +37,6 @@ class Common(StoredTimeline):
     points: bytes
     distances: bytes  # The lower triangle, when distances are stored.
     objects: list[Any]
-    season: StoredSeason | None
 
 
 def require(condition: Any, what: str) -> None:
@@ -56,9 +45,15 @@ def require(condition: Any, what: str) -> None:
         raise ValueError(f"impossible {what}")
 
 
+def _below(count: int) -> tuple[np.ndarray, ...]:
+    return np.tril_indices(count, -1)
+
+
 def dump_common(stream: Stream, outside: list[Any] | None) -> dict[str, Any]:
-    window, objects = stream.window, stream.objects
-    count, settings = int(window.state[0]["count"]), stream.settings.as_dict()
+    arena = stream.arena
+    objects = stream.objects
+    count = int(arena["window.state"][0]["count"])
+    settings = stream.settings.as_dict()
     if callable(settings["distance"]):
         settings["distance"] = None
     if isinstance(settings["period"], datetime.timedelta):
@@ -67,12 +62,11 @@ def dump_common(stream: Stream, outside: list[Any] | None) -> dict[str, Any]:
         "settings": settings,
         "names": list(stream.features.names),
         "by_key": stream.features.by_key,
-        "raw": window.raw[:, :count].tobytes(),
-        "units": window.units[:, :count].tobytes(),
-        "points": window.points[:, :count].tobytes(),
-        "distances": window.matrix[np.tril_indices(count, -1)].tobytes() if objects else b"",
+        "raw": arena["window.raw"][:, :count].tobytes(),
+        "units": arena["window.units"][:, :count].astype(float).tobytes(),
+        "points": arena["window.points"][:, :count].tobytes(),
+        "distances": arena["window.matrix"][_below(count)].tobytes() if objects else b"",
         "objects": [to_plain(item, outside) for item in objects.given] if objects else [],
-        "season": None if stream.season is None else _dump_season(stream.season),
     }
 
 
@@ -81,28 +75,32 @@ def load_common(body: Common, distance: Any, outside: list[Any]) -> Stream:
     if "period_seconds" in settings:
         settings["period"] = datetime.timedelta(seconds=settings["period_seconds"])
     stream = Stream.empty(Settings.checked(**settings))
-    objects, width = stream.objects, len(body.names)
+    objects = stream.objects
+    width = len(body.names)
     count = len(body.objects) if objects else len(body.raw) // (8 * max(width, 1))
     require(count <= min(stream.settings.window, body.accepted), "count")
     require(not width if objects else width or not count, "features")
     stream.require_room(width)
     stream.adopt(Features(tuple(body.names), body.by_key))
-    window = stream.window
-    window.state[0]["accepted"], window.state[0]["count"] = body.accepted, count
-    for name in ("raw", "units", "points"):
-        target = getattr(window, name)[:, :count]
-        target[:] = np.frombuffer(getattr(body, name)).reshape(target.shape)
-    require(not np.isinf(window.raw).any() and not (window.units <= 0).any(), "values")
+    arena = stream.arena
+    state = arena["window.state"][0]
+    state["accepted"] = body.accepted
+    state["count"] = count
+    raw = np.frombuffer(body.raw).reshape(width, count)
+    units = np.frombuffer(body.units)
+    require(not np.isinf(raw).any() and (units > 0).all(), "values")
+    arena["window.raw"][:, :count] = raw
+    arena["window.points"][:, :count] = np.frombuffer(body.points).reshape(width, count)
+    if stream.settings.period is not None:
+        arena["window.units"][:, :count] = units.reshape(width, count)
     if objects:
-        below = np.tril_indices(count, -1)
-        window.matrix[below] = window.matrix.T[below] = np.frombuffer(body.distances)
-        require((window.matrix >= 0).all(), "distances")
+        matrix = arena["window.matrix"]
+        matrix[_below(count)] = matrix.T[_below(count)] = np.frombuffer(body.distances)
+        require((matrix >= 0).all(), "distances")
         objects.given = [from_plain(item, outside) for item in body.objects]
         objects.prepared = list(map(objects.distance.prepare, objects.given))
     load_timeline(stream.timeline, body, outside)
-    require(body.seen == body.accepted + body.skipped or stream.season, "counts")
-    if stream.season is not None:
-        _load_season(stream.season, body.season, width)
+    require(body.seen == body.accepted + body.skipped or stream.settings.period, "counts")
     return stream
 
 
@@ -129,27 +127,3 @@ def load_timeline(timeline: Timeline, stored: StoredTimeline, outside: list[Any]
         stored.accepted,
     )
     timeline.indices, timeline.times, timeline.utc = indices, times, stored.utc
-
-
-def _dump_season(season: Season) -> StoredSeason:
-    values = season.history.tobytes() + season.current.tobytes()
-    return StoredSeason(
-        season.slots, season.origin, season.lap, season.laps_done, season.first_times, values
-    )
-
-
-def _load_season(season: Season, stored: StoredSeason | None, features: int) -> None:
-    if stored is None:
-        raise ValueError("no season")
-    require(stored.slots == season.slots if season.slots else stored.slots <= MAX_SLOTS, "period")
-    season.slots, season.origin, season.first_times = (
-        stored.slots,
-        stored.origin,
-        stored.first_times,
-    )
-    season.lap, season.laps_done = stored.lap, stored.laps_done
-    require(len(season.first_times) < season.lap_length, "period")
-    if stored.values:
-        laps = np.frombuffer(stored.values).reshape(LAPS + 1, season.lap_length, -1).copy()
-        require(laps.shape[2] <= features, "period")
-        season.history, season.current = laps[:LAPS], laps[LAPS]

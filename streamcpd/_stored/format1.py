@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from streamcpd._detection.restart import recall_window
-from streamcpd._detection.state import NEVER, Stream
 from streamcpd._stored.common import Common, Count, require
 from streamcpd._stored.fields import DEPENDENCE, check_fields
+from streamcpd._stored.laps import StoredLaps, load_laps
+from streamcpd._stream.restart import recall_window
+from streamcpd._stream.state import Stream
 
 # How it held a feature or a probe: 25 numbers, of which the last 8 are measured again.
 _RECORD = np.dtype(
@@ -26,10 +27,12 @@ class Body(Common):
     counters: dict[str, Count]
     features: bytes
     probes: bytes
+    season: StoredLaps | None
 
 
 def load(stream: Stream, body: Body, _: list[Any]) -> None:
-    window, state = stream.window, stream.window.state[0]
+    window = stream.arrays.window
+    state = window.state[0]
     require(body.counters["learnt"] <= body.counters["count"] == state["count"], "count")
     state["learnt"] = body.counters["learnt"]
     for channels, data in ((window.features, body.features), (window.probes, body.probes)):
@@ -38,10 +41,6 @@ def load(stream: Stream, body: Body, _: list[Any]) -> None:
         for name in DEPENDENCE:
             channels[name] = stored[name]
     stream.timeline.begin_marks()
-    outlook = stream.history.outlook[0]
-    if stream.season is not None and not body.accepted:
-        # It kept nothing of its first cycles' edges, and would take the next ones for changes.
-        outlook["size_from"] = NEVER
-    else:
-        outlook["scans_from"] = 0
     recall_window(stream)
+    # While it learnt a season, it accepted no point.
+    load_laps(stream, body.season, was_in_use=body.accepted > 0)

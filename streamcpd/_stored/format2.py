@@ -1,4 +1,4 @@
-"""Writes and reads format 2: the window, and the history beyond it, in named and checked fields."""
+"""Reads format 2: the window and the history beyond it, in named fields, and lists of memories."""
 
 import math
 from typing import Any
@@ -6,34 +6,21 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamcpd._detection.bursts import Burst, Bursts, Excursion
-from streamcpd._detection.finding import Finding
-from streamcpd._detection.state import NEVER, Change, Stream
-from streamcpd._kernels.history import (
-    BLOCK,
-    COARSE_DUE,
-    MIX_DUE,
-    NARROW_DUE,
-    SIZE_DUE,
-    latest,
-)
+from streamcpd._kernels.history import BLOCK
 from streamcpd._kernels.sums import rebuild
-from streamcpd._kernels.views import NARROW_ROWS
-from streamcpd._stored.common import (
-    Common,
-    Count,
-    StoredTimeline,
-    dump_common,
-    dump_timeline,
-    load_timeline,
-    require,
-)
-from streamcpd._stored.fields import DEPENDENCE, Ranges, dump_fields, load_fields
+from streamcpd._ledger.candidate import IN_LEVEL, SIZE, WAIT, WINDOW
+from streamcpd._ledger.ledger import CHANGES_KEPT, SPANS
+from streamcpd._stored.common import Common, Count, StoredTimeline, load_timeline, require
+from streamcpd._stored.fields import DEPENDENCE, MOST_SCORE, SCALING, Ranges, load_fields
+from streamcpd._stored.laps import StoredLaps, load_laps
+from streamcpd._stream.arrays import Arrays
+from streamcpd._stream.state import Stream
 
-_SCALING = ("centre", "offset", "spread", "weight", "forecast", "forecast_if_spike", "uncertainty")
-_LONGEST_REST = 8 * BLOCK
-_MAY_WAIT = SIZE_DUE | NARROW_DUE | COARSE_DUE | MIX_DUE  # For a warning to come first.
-_MOST_SCORE = 1e3
+_NEVER = 2**62  # When the scans were to begin, while a season was being learnt.
+_OUTLOOK = np.dtype([("regime_start", "<i8"), ("scans_from", "<i8"), ("mix_from", "<i8")])
+_TRACK = np.dtype(
+    [("usual", "<f8", SPANS), ("base", "<f8"), ("first_block", "<i8"), ("coarse_from", "<i8")]
+)
 
 
 class _Change(msgspec.Struct):
@@ -78,103 +65,122 @@ class Body(Common):
     excursion: _Excursion | None
     doubt: _Doubt | None
     left_out: list[str]
+    season: StoredLaps | None
 
 
-def _records(stream: Stream) -> dict[str, tuple[np.ndarray, Ranges]]:
-    """Each array of records, and the fields of it that are not given by the settings."""
-    window, history, now = stream.window, stream.history, stream.now
+def load(stream: Stream, body: Body, outside: list[Any]) -> None:
+    arrays = stream.arrays
+    is_learning = _load_records(stream, arrays, body)
+    if len(arrays.history.recent):
+        _load_history(stream, arrays, body)
+    load_timeline(stream.timeline.marks, body.marks, outside)
+    require(body.marks.accepted <= -(-stream.now // BLOCK), "marks")
+    _load_changes(stream, arrays, body)
+    _load_waiting(stream, arrays, body)
+    stream.left_out = frozenset(body.left_out)
+    rebuild(arrays.window)
+    load_laps(stream, body.season, was_in_use=not is_learning)
+
+
+def _load_records(stream: Stream, arrays: Arrays, body: Body) -> bool:
+    """Return whether it was still learning its season."""
+    window = arrays.window
+    now = stream.now
     count = int(window.state[0]["count"])
-    soon = now + _LONGEST_REST + int(history.outlook[0]["duration"][-1])
-    asleep = soon if stream.season is None else NEVER
+    soon = now + 8 * BLOCK + int(arrays.ledger.state[0]["duration"][-1])
     state: Ranges = {
         "refit_at": (1, math.inf),
         "learnt": (0, count),
         "warned_until": (0, soon),
-        "step_at": (0, now),
         "inherited": (0, count),
-        "skew": (-_MOST_SCORE, _MOST_SCORE),
-        "bar": (-_MOST_SCORE, _MOST_SCORE),
+        "skew": (-MOST_SCORE, MOST_SCORE),
+        "bar": (-MOST_SCORE, MOST_SCORE),
         "bandwidth": None,
         "cap": None,
     }
-    outlook: Ranges = {
-        "regime_start": (0, now),
-        "size_from": (0, asleep),
-        "scans_from": (0, asleep),
-        "wake_at": (0, soon),
-        "mix_from": (0, soon),
-        "due": (0, _MAY_WAIT),
-    }
-    tracks: Ranges = {
-        "usual": None,
-        "base": None,
-        "first_block": (0, now // BLOCK + 1),
-        "coarse_from": (0, soon),
-        "narrow_row": (0, NARROW_ROWS if count and stream.objects is None else 0),
-        "coarse_lane": (0, history.blocks.shape[1]),
-    }
-    return {
-        "state": (window.state, state),
-        "features": (window.features, {**DEPENDENCE, **dict.fromkeys(_SCALING)}),
-        "probes": (window.probes, DEPENDENCE),
-        "outlook": (history.outlook, outlook),
-        "tracks": (history.tracks, tracks),
-    }
+    load_fields(window.state, body.records["state"], state)
+    load_fields(window.features, body.records["features"], {**DEPENDENCE, **SCALING})
+    load_fields(window.probes, body.records["probes"], DEPENDENCE)
+    outlook = np.zeros(1, _OUTLOOK)
+    asleep = soon if stream.settings.period is None else _NEVER
+    limits = {"regime_start": (0, now), "scans_from": (0, asleep), "mix_from": (0, soon)}
+    load_fields(outlook, body.records["outlook"], limits)
+    tracks = np.zeros(len(arrays.history.recent), _TRACK)
+    blocks: Ranges = {"first_block": (0, now // BLOCK + 1), "coarse_from": (0, soon)}
+    load_fields(tracks, body.records["tracks"], {"usual": None, "base": None, **blocks})
+    require(not (tracks["usual"] < 0).any(), "usual")
+    arrays.ledger.state["regime_start"] = outlook["regime_start"]
+    arrays.ledger.usual[:] = tracks["usual"]
+    arrays.size.bases[:] = tracks["base"]
+    arrays.coarse.state["mix_rests_until"] = outlook["mix_from"]
+    arrays.coarse.tracks["first_block"] = tracks["first_block"]
+    arrays.coarse.tracks["rests_until"] = tracks["coarse_from"]
+    return bool(outlook[0]["scans_from"] == _NEVER)
 
 
-def dump(stream: Stream, outside: list[Any] | None) -> Body:
-    history, excursion, doubt = stream.history, stream.bursts.open, stream.doubt
-    now, grains = stream.now, stream.now // int(history.outlook[0]["grain"])
-    # A fleet's many young series have little history, and their snapshots should be as small.
-    arrays = {
-        "recent": latest(history, now, min(now, history.recent.shape[1])),
-        "middles": history.middles,
-        "peaks": history.peaks[:, :, -1 - grains :],
-        "blocks": history.blocks[:, :, -1 - now // BLOCK :],
-    }
-    return Body(
-        **dump_common(stream, outside),
-        records={name: dump_fields(*each) for name, each in _records(stream).items()},
-        history={name: array.tobytes() for name, array in arrays.items()},
-        marks=StoredTimeline(**dump_timeline(stream.timeline.marks, outside)),
-        changes=[_Change(**change._asdict()) for change in stream.changes],
-        bursts=[_Burst(**burst._asdict()) for burst in stream.bursts.seen],
-        excursion=None if excursion is None else _Excursion(**excursion._asdict()),
-        doubt=None
-        if doubt is None
-        else _Doubt(doubt.track or 0, doubt.at, doubt.log_p, doubt.test),
-        left_out=sorted(stream.left_out),
-    )
-
-
-def load(stream: Stream, body: Body, outside: list[Any]) -> None:
-    history, now = stream.history, stream.now
-    for name, (records, ranges) in _records(stream).items():
-        load_fields(records, body.records[name], ranges)
-    require(not history.outlook[0]["due"] & ~_MAY_WAIT, "due")
-    require(not (history.tracks["usual"] < 0).any(), "usual")
-    for name in ("recent", "middles", "peaks", "blocks") if len(history.tracks) else ():
-        target = getattr(history, name)
+def _load_history(stream: Stream, arrays: Arrays, body: Body) -> None:
+    recent = arrays.history.recent
+    targets = {"recent": recent, "peaks": arrays.ledger.peaks, "blocks": arrays.history.blocks}
+    for name, target in targets.items():
         stored = np.frombuffer(body.history[name]).reshape(*target.shape[:-1], -1)
         target[..., target.shape[-1] - stored.shape[-1] :] = stored
-    history.recent[:] = np.roll(history.recent, now % history.recent.shape[1], axis=1)
-    load_timeline(stream.timeline.marks, body.marks, outside)
-    require(body.marks.accepted <= -(-now // BLOCK), "marks")
-    _load_memories(stream, body)
-    stream.left_out = frozenset(body.left_out)
-    rebuild(stream.window)
+    recent[:] = np.roll(recent, stream.now % recent.shape[1], axis=1)
+    middles = np.frombuffer(body.history["middles"]).reshape(len(recent), 2, -1)
+    arrays.size.middles[:] = middles[:, 0]
+    arrays.ledger.middles[:] = middles[:, 1]
 
 
-def _load_memories(stream: Stream, body: Body) -> None:
-    excursion, doubt, fields = body.excursion, body.doubt, msgspec.structs.asdict
-    pending = [each for each in (excursion, doubt) if each is not None]
-    memories: list[Any] = [*body.changes, *body.bursts, *pending]
+def _load_changes(stream: Stream, arrays: Arrays, body: Body) -> None:
+    """Changes and bursts were two lists, and a burst that was reported was in both."""
+    rows: dict[int, dict[str, Any]] = {}
+    memories: list[Any] = [*body.changes, *body.bursts]
     for each in memories:
-        require(each.track < len(stream.history.tracks) and each.at < stream.now, "change")
-        require(abs(getattr(each, "size", 1)) > 0 and getattr(each, "log_p", 0) <= 0, "change")
-    require(all(stream.now - each.at <= stream.settings.window for each in pending), "change")
-    require(excursion is None or excursion.until <= stream.now + stream.settings.window, "wait")
-    stream.changes = [Change(**fields(change)) for change in body.changes]
-    stream.bursts = Bursts([Burst(**fields(burst)) for burst in body.bursts])
-    stream.bursts.open = None if excursion is None else Excursion(**fields(excursion))
-    stream.doubt = None if doubt is None else Finding("second look", **fields(doubt))
+        require(each.track < len(arrays.history.recent) and each.at < stream.now, "change")
+    latest: dict[int, dict[str, Any]] = {}
+    for change in body.changes:
+        last = latest.get(change.track, {"move": 0.0, "is_return": True})
+        latest[change.track] = rows[change.at] = {
+            "track": change.track,
+            "move": change.move,
+            "size": abs(change.move),
+            "drifts": min(change.drifts, 2**30),
+            "is_plain": change.is_plain,
+            "is_return": change.move * last["move"] < 0 and not last["is_return"],
+            "is_told": math.isnan(change.withheld_from),
+            "origin": change.withheld_from,
+        }
+    for burst in body.bursts:
+        fields = {"track": burst.track, "move": burst.size, "lasted": min(burst.length, 2**30)}
+        rows[burst.at] = rows.get(burst.at, {}) | fields | {"is_return": False}
+    kept = sorted(rows)[-CHANGES_KEPT:]
+    for record, start in zip(arrays.ledger.changes[CHANGES_KEPT - len(kept) :], kept, strict=True):
+        record["start"] = start
+        for name in rows[start].keys() - {"origin"}:
+            record[name] = rows[start][name]
+    for track, row in latest.items() if stream.objects is None else ():
+        subject = f"level {stream.features.names[track]}"
+        if not row["is_told"]:
+            stream.told.origins[subject] = row["origin"]
+        elif row["move"] and not row["is_return"]:
+            stream.told.before_last[subject] = float(arrays.size.bases[track]) - row["move"]
+
+
+def _load_waiting(stream: Stream, arrays: Arrays, body: Body) -> None:
+    """A burst that was held, or a move that was due a second look, is judged at the next point."""
+    is_held = body.excursion is not None and body.excursion.is_held
+    waiting = body.excursion if is_held else body.doubt
+    if waiting is None:
+        return
+    is_recent = 0 < stream.now - waiting.at <= stream.settings.window
+    require(waiting.track < len(arrays.history.recent) and is_recent, "change")
+    require(waiting.log_p <= 0, "change")
+    if waiting.at <= arrays.ledger.state[0]["regime_start"]:
+        return
+    candidate = arrays.ledger.candidate[0]
+    candidate["verdict"] = WAIT
+    candidate["found_by"] = SIZE if is_held else WINDOW
+    candidate["start"] = waiting.at
+    candidate["log_p"] = waiting.log_p
+    candidate["suspect_count"] = 1
+    candidate["suspects"] = waiting.track
+    candidate["kinds"] = IN_LEVEL

@@ -10,19 +10,19 @@ from typing import Any
 
 import msgspec
 
-from streamcpd._detection.state import Stream
-from streamcpd._stored import format1, format2
+from streamcpd._stored import format1, format2, format3
 from streamcpd._stored.common import load_common
+from streamcpd._stream.state import Stream
 
-VERSION = 2
-_FORMATS: dict[int, Any] = {1: format1, 2: format2}
+VERSION = 3
+_FORMATS: dict[int, Any] = {1: format1, 2: format2, 3: format3}
 _MAGIC = b"SCPD"
 _HEADER = struct.Struct("<4sHI")
 
 
 def dump(stream: Stream, outside: list[Any] | None = None) -> bytes:
     """Values that a snapshot cannot hold are put in ``outside``, or refused if that is None."""
-    payload = msgspec.msgpack.encode(format2.dump(stream, outside))
+    payload = msgspec.msgpack.encode(format3.dump(stream, outside))
     return _HEADER.pack(_MAGIC, VERSION, zlib.crc32(payload)) + payload
 
 

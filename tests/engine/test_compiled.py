@@ -24,9 +24,7 @@ def python(*arguments, **variables):
 
 
 def test_no_kernel_reads_or_writes_out_of_bounds():
-    stray = "import numpy, streamcpd._kernels.habit as h, streamcpd._kernels.history as r; " + (
-        "h.usual_move(numpy.zeros(1, r.OUTLOOK)[0], numpy.zeros(3), 0)"
-    )
+    stray = "import numpy, streamcpd._kernels.order as o; o.select(numpy.zeros(3), 7)"
     assert "IndexError" in python("-c", stray, NUMBA_BOUNDSCHECK="1").stderr
     run = python(
         "-m", "pytest", "-q", "-p", "no:cacheprovider", *UNDER_CHECKS, NUMBA_BOUNDSCHECK="1"

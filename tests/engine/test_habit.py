@@ -1,5 +1,7 @@
 """It never sleeps through a plain change, and stays quiet through a stream's routine."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -117,10 +119,59 @@ def test_rare_errors_as_a_rate_become_routine():
     assert sum(at > 2000 for rate in rates for at, _ in timing(rate)) <= 5
 
 
-def test_slight_changes_that_recur_beside_a_plain_one_are_routine():
-    wobbles = regimes([0, 1.5] * 6, [400] * 12)
-    assert len(timing(wobbles, arl=1e5)) >= 11
-    assert len(timing(np.concatenate([normal(400, 1) + 50, wobbles]), arl=1e5)) <= 3
+WOBBLES = ([0, 1.2] * 6, [400] * 12)
+
+
+def test_slight_changes_back_and_forth_are_routine_in_a_stream_that_often_does_far_more():
+    wobbles = regimes(*WOBBLES)
+    assert len(timing(wobbles, arl=1e5)) >= 10
+    spiky = wobbles + 40 * (np.arange(len(wobbles)) % 170 == 0)
+    assert len(timing(spiky, arl=1e5)) <= 5
+
+
+def test_slight_changes_are_routine_after_several_great_ones():
+    values = np.concatenate([regimes([0, 50, 150, 400], [200] * 4, 1), 400 + regimes(*WOBBLES)])
+    assert [at for at, _ in timing(values, arl=1e6)] == [200, 400, 600]
+
+
+@pytest.mark.parametrize(
+    "once",
+    [np.zeros(20), np.zeros(400), [1e9], np.tile([0, 100], 15), 50 + 20 * normal(30, 99)],
+    ids=["outage", "long outage", "spike", "flapping", "noise"],
+)
+@pytest.mark.parametrize("levels", [np.arange(11), np.arange(11) % 2], ids=["stairs", "to and fro"])
+def test_nothing_that_happened_once_makes_it_deaf(once, levels):
+    for seed in range(5):
+        values = regimes(50 + 2.5 * levels, [1500] + [500] * 10, seed)
+        values[600 : 600 + len(once)] = once
+        found = np.array(indices(Monitor(arl=1e6).update_many(values)))
+        assert all(np.abs(found - at).min() <= 10 for at in range(1500, 6500, 500))
+
+
+def test_an_early_step_is_not_taken_for_dependence():
+    """In 200 other runs, 97% find all three."""
+    finds = [
+        indices(Monitor().update_many(regimes([0, 4, 0, 5, 1], [22, 40, 20, 40, 30], s)))
+        for s in SEEDS
+    ]
+    assert (
+        sum(all(np.abs(np.r_[found, 0] - at).min() <= 2 for at in (62, 82, 122)) for found in finds)
+        >= 16
+    )
+
+
+def test_steps_between_constants_need_only_ten_points_each():
+    assert [at for at, _ in timing(np.repeat([7.0, 9, 4, 5], 10))] == [10, 20, 30]
+
+
+@pytest.mark.parametrize("min_size", [30, 60, 120])
+def test_a_large_min_size_takes_any_run_of_steps(min_size):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        values = np.repeat(rng.normal(size=(60, 6)) ** 3, rng.integers(1, 70, 60), axis=0)
+        values += 0.05 * normal(values.shape, seed)
+        events = Monitor(min_size=min_size, arl=100).update_many(values)
+        assert events and all(event.index < event.detected_index for event in events)
 
 
 def test_growing_noise_is_not_a_run_of_steps():
@@ -150,9 +201,10 @@ def test_the_score_shows_a_large_move_before_it_has_alarmed():
 def test_direction_and_min_change_only_filter():
     values = regimes([1e6, 1e6 + 90, 2e6, 1e6], [300] * 4)
     tiny, rise, fall = Monitor(arl=1e6).update_many(values)
+    fall_alone = dataclasses.replace(fall, is_return=False)  # Its rise is not reported.
     for settings, expected in [
         ({"direction": "up"}, [tiny, rise]),
-        ({"direction": "down"}, [fall]),
+        ({"direction": "down"}, [fall_alone]),
         ({"min_change": 100}, [rise, fall]),
         ({"min_change": "60%"}, [rise]),
     ]:
@@ -170,3 +222,40 @@ def test_a_leak_that_is_noticed_in_small_parts_passes_min_change_in_the_end():
     event = Monitor(arl=1e6, min_change="2%").update_many(values)[0]
     assert event.features[0].level_before == pytest.approx(100, abs=0.5)
     assert event.detected_index < 9000
+
+
+@pytest.mark.parametrize("factor", [1.2, 1 / 1.2])
+def test_min_change_counts_from_the_last_level_that_was_reported(factor):
+    values = 100 * factor ** (np.arange(3500) // 500) * (1 + normal(3500) / 100)
+    events = Monitor(arl=1e7, min_change="25%").update_many(values)
+    assert indices(events) == [1000, 2000, 3000]
+    assert events[0].features[0].level_before == pytest.approx(100, rel=0.01)
+
+
+def test_steps_that_stay_near_the_last_reported_level_are_not_told():
+    assert timing(regimes([100, 80, 115, 100], [400] * 4), arl=1e7, min_change=25) == []
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        (regimes([100, 20, 100, 20, 100], [300] * 5), [False, True, False, True]),
+        (regimes([100, 20, 50, 200], [300] * 4), [False, False, False]),
+        (normal(1500) * np.repeat([1, 8, 1], 500), [False, True]),
+    ],
+    ids=["two outages", "no way back", "spread"],
+)
+def test_a_return_says_so(values, expected):
+    assert [event.is_return for event in Monitor(arl=1e7).update_many(values)] == expected
+
+
+def test_the_way_back_from_a_change_that_was_not_reported_is_no_return():
+    (event,) = Monitor(arl=1e7, direction="up").update_many(regimes([100, 20, 100], [300] * 3))
+    assert not event.is_return
+
+
+def test_wild_values_that_keep_coming_count_in_full():
+    clock = np.arange(900)
+    values = np.where((clock >= 600) & (clock % 7 > 4), 80, 1) + normal(900) / 10
+    (event,) = Monitor(arl=1e7, direction="up", min_change=5).update_many(values)
+    assert abs(event.index - 600) <= 5

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamcpd import Monitor
-from streamcpd._kernels.history import latest
+from streamcpd._stream.describe import latest
 from support.noise import normal
 
 COUNT = 1500
@@ -90,4 +90,4 @@ def test_the_recent_points_of_a_very_old_stream_are_found_at_once():
     """numpy's own way of wrapping round a ring would count down from the stream's age."""
     monitor = Monitor()
     monitor.update_many(np.arange(1024.0) % 3)
-    assert latest(monitor._stream.history, 2**50, 3).tolist() == [[1, 2, 0]]
+    assert latest(monitor._stream.arrays.history.recent, 2**50 - 3, 2**50).tolist() == [[1, 2, 0]]

@@ -16,7 +16,7 @@ from streamcpd import Monitor
 from streamcpd._retune import retuned
 from streamcpd._stored.snapshot import VERSION
 from support.noise import autoregressive, indices, normal, stepped
-from support.snapshot_cases import CASES, CHANGE, END, SAVED, feed
+from support.snapshot_cases import CASES, CHANGE, END, MIDWAY, SAVED, feed, midway
 
 COPIES = {
     "bytes": lambda monitor: Monitor.from_bytes(monitor.to_bytes()),
@@ -25,8 +25,8 @@ COPIES = {
 }
 
 
-def frozen(version):
-    samples = json.loads((Path(__file__).parent / f"data/snapshots-v{version}.json").read_text())
+def frozen(version, name="snapshots"):
+    samples = json.loads((Path(__file__).parent / f"data/{name}-v{version}.json").read_text())
     return {case: base64.b64decode(text) for case, text in samples.items()}
 
 
@@ -58,6 +58,39 @@ def test_a_frozen_sample_of_every_format_resumes(version, case):
     assert (monitor.seen, monitor.settings) == (SAVED, Monitor(**CASES[case][0]).settings)
     (event,) = feed(monitor, case, SAVED, END)
     assert (event.index, event.time) == (CHANGE, CASES[case][2](CHANGE))
+
+
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("case", MIDWAY)
+def test_a_sample_frozen_in_the_middle_of_a_change_tells_it_once(version, case):
+    _, _, saved, expected = MIDWAY[case]
+    monitor = Monitor.from_bytes(frozen(version, "midway")[case])
+    events = monitor.update_many(midway(case, saved, saved + 100))
+    assert indices(events) == pytest.approx([index for index, _ in expected], abs=2)
+    if version > 1:  # Format 1 holds no past changes.
+        assert [event.is_return for event in events] == [is_return for _, is_return in expected]
+
+
+def eventful(seed):
+    """Steps that take a few points, bursts, a creep and spikes, on a cycle of 20 points."""
+    rng = np.random.default_rng(seed)
+    steps = np.repeat(rng.choice([0, 3, 30, 33, 60], 12), 60)
+    values = np.convolve(steps, np.ones(rng.integers(1, 7)), "same") + normal(720, seed)
+    bursts = 40 * (np.arange(720) % 45 < 6) * (seed % 2)
+    return values + bursts + 30 * np.sin(np.arange(720) * np.pi / 10) * (seed % 3 > 0)
+
+
+@pytest.mark.parametrize("period", [None, "auto", 20, "20min"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_restore_at_every_point_changes_no_field_of_any_event(period, seed):
+    values, times = eventful(seed), 1.7e9 + 60.0 * np.arange(720)
+    arguments = {"period": period, "min_change": 8, "arl": 300}
+    monitor, events = Monitor(**arguments), []
+    for value, time in zip(values.tolist(), times.tolist(), strict=True):
+        monitor = Monitor.from_bytes(monitor.to_bytes())
+        events += monitor.update(value, time)
+    whole = Monitor(**arguments)
+    assert events and events == whole.update_many(values, times)
 
 
 def test_a_function_is_given_again():
@@ -111,7 +144,7 @@ def hears_a_huge_step(monitor):
 
 
 @settings(max_examples=500)
-@given(version=st.sampled_from([1, 2]), value=PLAIN, data=st.data())
+@given(version=st.sampled_from([1, 2, 3]), value=PLAIN, data=st.data())
 def test_a_field_that_holds_anything_is_refused_or_does_no_harm(version, value, data):
     """Under a right checksum. The settings are the user's own, and may be as deaf as they like."""
     body = msgspec.msgpack.decode(frozen(version)["numbers"][10:])
@@ -134,7 +167,7 @@ def test_no_number_in_a_record_can_deafen_a_monitor(case, wild):
         for name, kept in record.items():
             record[name] = np.full(len(kept) // 8, wild).tobytes()
             try:
-                events = feed(Monitor.from_bytes(resealed(body)), case, SAVED, END)
+                events = feed(Monitor.from_bytes(resealed(body, 2)), case, SAVED, END)
             except ValueError as error:
                 assert name in str(error)
                 refused.add(name)
@@ -142,6 +175,26 @@ def test_no_number_in_a_record_can_deafen_a_monitor(case, wild):
                 assert any(abs(event.index - CHANGE) <= 5 for event in events), name
             record[name] = kept
     assert {"bar", "energy", "phi", "scans_from"} <= refused
+
+
+@pytest.mark.parametrize("wild", [np.nan, np.inf, -1e300, 1e18])
+@pytest.mark.parametrize("case", ["in a burst that may be routine", "in a step under a season"])
+def test_no_number_in_a_table_can_deafen_a_monitor(case, wild):
+    body = msgspec.msgpack.decode(frozen(3, "midway")[case][10:])
+    season = body["season"]["arrays"] if body["season"] else {}
+    tables = [(body["records"], name) for name in body["records"]]
+    tables += [(season, name) for name in ("state", "cycles", "features", "fits") if season]
+    for holder, name in tables:
+        kept = holder[name]
+        for start in range(0, min(len(kept), 240), 8):
+            holder[name] = kept[:start] + struct.pack("d", wild) + kept[start + 8 :]
+            try:
+                monitor = Monitor.from_bytes(resealed(body))
+            except ValueError as error:
+                assert "corrupt" in str(error)
+            else:
+                assert hears_a_huge_step(monitor), (name, start)
+        holder[name] = kept
 
 
 def released_pickle(name):
@@ -195,6 +248,15 @@ def test_state_outlives_a_change_of_settings(case, changed):
     assert monitor.settings.items() >= changed.items()
     event = feed(monitor, case, CHANGE - 3, END)[0]
     assert (event.index, event.time) == (CHANGE, CASES[case][2](CHANGE))
+
+
+def test_a_season_that_was_found_can_come_and_go_without_an_event():
+    values = 100 + 3 * np.sin(np.arange(3000) * np.pi / 8) + normal(3000) / 3
+    monitor = Monitor(arl=1e6)
+    for part, period in zip(np.split(values, 3), ["auto", None, "auto"], strict=True):
+        assert [event for event in monitor.update_many(part) if event.index > 300] == []
+        monitor = retuned(monitor, {"arl": 1e6, "period": period})
+    assert indices(monitor.update_many(values[8:30] + 100)) == [3000]
 
 
 def test_state_is_not_kept_under_another_distance():

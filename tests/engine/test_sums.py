@@ -18,7 +18,7 @@ SCIPY_NAMES = {"euclidean": "euclidean", "sqeuclidean": "sqeuclidean", "manhatta
 
 
 def assert_sums_are_exact(monitor, metric):
-    window = monitor._stream.window
+    window = monitor._stream.arrays.window
     state, count = window.state[0], int(window.state[0]["count"])
     points = window.points[:, :count].T
     if monitor._stream.objects:
@@ -60,13 +60,13 @@ def test_a_huge_value_leaves_no_rounding_behind():
     for value in [*normal(20), 1e15, *normal(60, seed=1)]:
         monitor.update(value)
         assert_sums_are_exact(monitor, "euclidean")
-    assert monitor._stream.window.sums[:, PLAIN].max() < 1e4
+    assert monitor._stream.arrays.window.sums[:, PLAIN].max() < 1e4
 
 
 def window_of(points):
     monitor = Monitor(window=512, min_size=256, scale=None, dependence=None)
     monitor.update_many(points)
-    return monitor._stream.window
+    return monitor._stream.arrays.window
 
 
 def test_z_scores_are_standardised_exactly_over_every_reordering():

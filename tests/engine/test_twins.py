@@ -4,24 +4,25 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from streamcpd import Monitor
-from streamcpd._kernels.confirm import confirm, longest_suffix
-from streamcpd._kernels.gate import scan_suffixes
-from streamcpd._kernels.habit import usual_move
-from streamcpd._kernels.history import MEAN, REGIME, SPREAD
-from streamcpd._kernels.size import lasting_move
+from streamcpd import Monitor, _fitted
+from streamcpd._kernels.history import MEAN, SPREAD
 from streamcpd._kernels.whiten import whiten
 from streamcpd._kernels.window import CHANNEL, LOCATION, PLAIN, SCALE
+from streamcpd._ledger.habit import usual_move
+from streamcpd._views.size import lasting_move
+from streamcpd._views.window.confirm import confirm, longest_suffix
+from streamcpd._views.window.gate import scan_suffixes
 from support import twins
 from support.noise import autoregressive, normal, stepped
 
 pytestmark = pytest.mark.parametrize("seed", range(4))
+FITTED = _fitted.RECORD[0]
 
 
 def stream_of(values, dependence=None):
     monitor = Monitor(arl=1e15, dependence=dependence)
     assert monitor.update_many(values) == []
-    return monitor._stream
+    return monitor._stream.arrays
 
 
 def distances_in(window):
@@ -36,7 +37,7 @@ def test_the_gate(seed, skew):
     state["skew"], state["rough"] = skew, 1.0
     scan_suffixes(state, window.probes, window.sums, PLAIN, 150)
     score, split = twins.gate(distances_in(window), 5, 150, skew)
-    assert (state["rough"][LOCATION], state["candidate"][LOCATION]) == (pytest.approx(score), split)
+    assert (state["rough"][LOCATION], state["split"][LOCATION]) == (pytest.approx(score), split)
 
 
 def test_the_confirmation(seed):
@@ -46,7 +47,9 @@ def test_the_confirmation(seed):
     expected = twins.confirm_rise_in_spread(
         distances_in(window), 150, share, 5, longest_suffix.py_func(256, 5)
     )
-    assert expected < -5 and confirm(window, SCALE, 150) == pytest.approx(expected, abs=0.05)
+    assert expected < -5 and confirm(FITTED, window, SCALE, 150, 0.0) == pytest.approx(
+        expected, abs=0.05
+    )
 
 
 @pytest.mark.parametrize(("phi", "share"), [(0.5, 1.0), (0.95, 0.6)])
@@ -61,13 +64,13 @@ def test_the_whitening(seed, phi, share):
 
 def test_the_habit(seed):
     values = autoregressive(0.6, 3008, seed)
-    history = stream_of(values, "auto").history
-    for rung, layout in enumerate([(1, 4, 1, 1), (3, 6, 0, 4), (6, 12, 0, 4)]):
-        peaks = history.peaks[0, rung]
+    _, history, ledger, *_ = stream_of(values, "auto")
+    for span, layout in enumerate([(1, 4, 1, 1), (3, 6, 0, 4), (6, 12, 0, 4)]):
+        peaks = ledger.peaks[0, span]
         # A chance step that is taken out of the habit alters the peak of an epoch or two.
         assert np.isclose(peaks[-40:], twins.epoch_peaks(values, *layout)[-40:]).mean() >= 0.9
-        assert usual_move(history.outlook[0], peaks, rung) == pytest.approx(
-            twins.usual_move(peaks, rung)
+        assert usual_move(FITTED, peaks, span, np.nan) == pytest.approx(
+            twins.usual_move(peaks, span)
         )
     blocks = values.reshape(-1, 32)
     np.testing.assert_allclose(history.blocks[0, MEAN, -94:], blocks.mean(axis=1), atol=1e-12)
@@ -77,7 +80,8 @@ def test_the_habit(seed):
 @pytest.mark.parametrize("size", [3.5, -3.5])
 def test_the_size_of_a_move(seed, size):
     values = stepped(normal(1000, seed), 988, size)
-    history = stream_of(values).history
-    track, middles = history.tracks[0], history.middles[0, REGIME]
-    found = lasting_move(history.outlook[0], track, history.recent[0], middles, 1000, 1, 0.0)
-    assert found and found == pytest.approx(twins.least_move(values, 12, 24) / track["usual"][1])
+    _, history, ledger, view, *_ = stream_of(values)
+    usual = ledger.usual[0, 1]
+    track = (history.recent[0], view.middles[0], view.bases[0], usual)
+    found = lasting_move(FITTED, view.state[0], ledger.state[0], *track, 1000, 1, 0.0)
+    assert found and found == pytest.approx(twins.least_move(values, 12, 24) / usual)

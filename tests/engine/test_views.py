@@ -129,3 +129,23 @@ def test_the_field_that_changed_is_named(distance):
     event = first_after(200, rows, distance=distance, window=128)
     assert (event.features[0].name, event.features[0].category) == ("zone", "z")
     assert str(event).startswith("zone is 'z' in 100% of rows, up from 0%")
+
+
+@pytest.mark.parametrize("width", [4, 25])
+def test_features_that_take_turns_are_quiet_until_they_change(width):
+    values = stepped(normal(6000), 5000, 8).tolist()
+    events = Monitor(arl=1e5).update_many([{f"g{i % width}": x} for i, x in enumerate(values)])
+    assert events and 4990 <= events[0].index <= 5030
+
+
+def test_a_change_among_related_records_is_not_taken_for_their_habit():
+    """Such records wander, but the change does not show in their mean distances."""
+    found = 0
+    for seed in range(3):
+        rng = RNG(seed)
+        shared = np.repeat(rng.integers(3, size=(250, 3)), 3, axis=0)
+        kinds = rng.integers(3, size=750) + 3 * (np.arange(750) >= AT)
+        rows = [dict(zip("abcd", map(str, row), strict=True)) for row in np.c_[shared, kinds]]
+        event = first_after(AT, rows, distance="hamming")
+        found += event is not None and abs(event.index - AT) <= 6
+    assert found == 3

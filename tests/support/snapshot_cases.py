@@ -46,3 +46,37 @@ CASES = {
 def feed(monitor, case, start, stop):
     _, observation, time = CASES[case]
     return [e for i in range(start, stop) for e in monitor.update(observation(i), time(i))]
+
+
+def _bursts(i):
+    """Four that last six points, and from 500 one that lasts."""
+    return _noise(i) + 20 * (i >= 100 and (i % 100 < 6 or i >= 500))
+
+
+def _office(i):
+    return _noise(i) + 30 * (10 <= i % 48 < 30)
+
+
+# Saved in the middle of a change: the settings, the values, where it is saved, and the index and
+# is_return of each event from there to 100 points later.
+MIDWAY = {
+    "three points into a step": ({}, _level, 263, [(260, False)]),
+    "on the way to a new level": (
+        {},
+        lambda i: _noise(i) + 10 * min(max(i - 259, 0), 6),
+        265,
+        [(260, False)],
+    ),
+    "in a burst that may be routine": ({}, _bursts, 507, [(500, False)]),
+    "in an outage": ({}, lambda i: _noise(i) + 50 * (not 260 <= i < 300), 280, [(300, True)]),
+    "in a step under a season": (
+        {"period": 48},
+        lambda i: _office(i) + 20 * (i >= 420),
+        423,
+        [(420, False)],
+    ),
+}
+
+
+def midway(case, start, stop):
+    return [MIDWAY[case][1](i) for i in range(start, stop)]

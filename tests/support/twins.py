@@ -66,7 +66,7 @@ def innovations(values, phi, share):
 
 
 def epoch_peaks(values, after, before, skipped, every):
-    """Each epoch's largest move from ``before`` grains of four to ``after``, seen 7 grains late."""
+    """Each epoch's largest move from ``before`` runs of four to ``after``, seen 7 runs late."""
     middles = np.median(values[: len(values) // 4 * 4].reshape(-1, 4), axis=1)
     peaks = np.full(len(middles) // 16 + 1, np.nan)
     for closed in range(48, len(middles) + 1, every):
@@ -77,12 +77,12 @@ def epoch_peaks(values, after, before, skipped, every):
     return peaks
 
 
-def usual_move(peaks, rung):
+def usual_move(peaks, span):
     largest = np.sort(peaks[peaks == peaks])[::-1]
     count = len(largest)
     top = min(3, count // 2 + 1)
-    usual = largest[max(top, int(_fitted.RARE_EPOCHS[rung] * count + 0.5)) - 1]
-    tail = np.clip(largest[top - 1] / largest[count // 2] / 1.5, 1, _fitted.HEAVY_MARGIN[rung])
+    usual = largest[max(top, int(_fitted.RARE_EPOCHS[span] * count + 0.5)) - 1]
+    tail = np.clip(largest[top - 1] / largest[count // 2] / 1.5, 1, _fitted.HEAVY_MARGIN[span])
     return usual * tail * (1 + _fitted.YOUTH / (count + 2))
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import msgspec
 
 from streamcpd import Monitor
-from streamcpd._internals import NEEDS_FRESH_STATE, retuned
+from streamcpd._internals import NEEDS_FRESH_STATE, needing_fresh_state, retuned
 from streamcpd_connectors.pipeline.watches import Watches
 
 # Format 1 wrote every setting as text, and not which of them the user had given.
@@ -75,19 +75,14 @@ class Tuning(msgspec.Struct, dict=True):
         now = choice.settings
         if before == now:  # The usual case, and much quicker.
             return monitor
-        changed = [name for name in sorted(NEEDS_FRESH_STATE) if before[name] != now[name]]
-        try:
-            return retuned(monitor, choice.arguments)
-        except ValueError:
-            # Incidents bring the period "auto" with them, and must cost no state.
-            if changed == ["period"] and {before["period"], now["period"]} == {None, "auto"}:
-                return retuned(monitor, choice.arguments | {"period": before["period"]})
-        raise NeedsFreshState(
-            ", ".join(
-                f"{name} changed from {before[name] or 'nothing'} to {now[name] or 'nothing'}"
-                for name in changed
+        if changed := needing_fresh_state(before, now):
+            raise NeedsFreshState(
+                ", ".join(
+                    f"{name} changed from {before[name] or 'nothing'} to {now[name] or 'nothing'}"
+                    for name in changed
+                )
             )
-        )
+        return retuned(monitor, choice.arguments)
 
     def _choice(self, key: str) -> _Choice:
         if len(self.watches) == 1:

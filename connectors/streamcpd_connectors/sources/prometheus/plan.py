@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from streamcpd._internals import Season, read_period
+from streamcpd._internals import read_period
 from streamcpd_connectors.durations import duration_ms, expiry_ms
 from streamcpd_connectors.pipeline.runner import DEFAULT_MAX_KEYS
 from streamcpd_connectors.pipeline.watches import Watch
@@ -14,7 +14,7 @@ _UNITS_MS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000}
 _DEFAULT_STEP = "1m"
 _DEFAULT_DELAY = "15s"  # A sample is stamped when its scrape starts, and that may take 10 s.
 _DEFAULT_EXPIRY = "30d"
-_CYCLES_TO_LEARN = 2  # Until it has seen this many, a monitor reports only plain steps.
+_CYCLES_TO_LEARN = 2  # Until it has seen this many, a monitor trusts its season only for steps.
 # With a season to find: two whole weeks and a day, which is also what Prometheus keeps by default.
 _HISTORY_FOR_SEASONS = 15 * _UNITS_MS["d"]
 _STEPS_FOR_SEASONS = (300, 50_000)  # Enough to learn from at a long step, and quick at a short one.
@@ -37,9 +37,10 @@ class Plan:
         given = watch.reading
         step = duration_ms("--step", given.get("step", _DEFAULT_STEP))
         period = watch.settings.get("period")
-        lap, learning = _lap_and_learning(None if period == "auto" else read_period(period), step)
+        cycle = _cycle_ms(read_period(period), step)
+        learning = _CYCLES_TO_LEARN * cycle
         # Once it knows the season, a monitor has still to learn what is usual beside it.
-        length = learning + max(lap, _UNITS_MS["d"])
+        length = learning + max(cycle, _UNITS_MS["d"])
         if period == "auto":
             fewest, most = _STEPS_FOR_SEASONS
             length = min(max(_HISTORY_FOR_SEASONS, fewest * step), most * step)
@@ -71,14 +72,10 @@ class Plan:
         )
 
 
-def _lap_and_learning(period: int | datetime.timedelta | None, step: int) -> tuple[int, int]:
-    """A season is learnt a lap at a time: one cycle, or several if they have few points."""
-    if period is None:
-        return 0, 0
-    cycle = period * step if isinstance(period, int) else round(period.total_seconds() * 1000)
-    points = max(round(cycle / step), 2)
-    lap = Season(points).lap_length // points * cycle
-    return lap, math.ceil(_CYCLES_TO_LEARN * cycle / lap) * lap
+def _cycle_ms(period: int | datetime.timedelta | str | None, step: int) -> int:
+    if isinstance(period, datetime.timedelta):
+        return round(period.total_seconds() * 1000)
+    return period * step if isinstance(period, int) else 0
 
 
 def duration_text(ms: float) -> str:

@@ -1,1 +1,0 @@
-"""Decide when a stream has changed."""

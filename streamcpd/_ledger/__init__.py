@@ -1,0 +1,1 @@
+"""What a stream remembers, and the one decision on each candidate."""

@@ -1,0 +1,1 @@
+"""One stream: its arrays, the compiled loop over them, and the way in and out."""
