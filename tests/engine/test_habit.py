@@ -149,7 +149,7 @@ def test_nothing_that_happened_once_makes_it_deaf(once, levels):
 
 
 def test_an_early_step_is_not_taken_for_dependence():
-    """In 200 other runs, 97% find all three."""
+    """In 300 other runs, 97% find all three. Then under 16 of 20 has a chance of 1 in 3,000."""
     finds = [
         indices(Monitor().update_many(regimes([0, 4, 0, 5, 1], [22, 40, 20, 40, 30], s)))
         for s in SEEDS

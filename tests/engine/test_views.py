@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from streamcpd import Monitor
+from streamcpd._retune import retuned
 from support.noise import normal, stepped
 
 RNG = np.random.default_rng
@@ -149,3 +150,15 @@ def test_a_change_among_related_records_is_not_taken_for_their_habit():
         event = first_after(AT, rows, distance="hamming")
         found += event is not None and abs(event.index - AT) <= 6
     assert found == 3
+
+
+def test_bisection_finds_a_change_that_the_scan_passed_over():
+    """It came under a stricter budget, and is now further back than the scan looks."""
+    settings = {"dependence": None, "horizon": None}
+    for seed in range(5):
+        values = normal(250, seed) + np.repeat([0, 2.5, 40], [20, 200, 30])
+        strict = Monitor(arl=1e15, **settings)
+        assert strict.update_many(values[:215]) == []
+        events = retuned(strict, settings | {"arl": 1e4}).update_many(values[215:])
+        assert [event.index for event in events] == pytest.approx([20, 220], abs=2)
+        assert events[0].detected_index == events[1].detected_index
