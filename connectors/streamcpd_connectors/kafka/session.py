@@ -177,8 +177,9 @@ class Session:
     def _read_inboxes(self, inboxes: InboxReader) -> None:
         self._uncommitted_bytes += inboxes.read() * _RECORD_OVERHEAD
         ahead = {tp for tp, held in self._partitions.items() if held.is_ahead}
-        self._consumer.pause(*ahead)
-        self._consumer.resume(*self._ahead - ahead)
+        if ahead or self._ahead:
+            self._consumer.pause(*ahead)
+            self._consumer.resume(*self._ahead - ahead)
         self._ahead = ahead
 
     def _work(self, polled: dict[TopicPartition, list[Any]]) -> None:

@@ -26,6 +26,7 @@ from streamcpd_connectors.records.rejection import Rejection
 # The wait between looks at the others' partitions doubles, from the first to the longest.
 _FIRST_WAIT_SECONDS = 2
 _LONGEST_WAIT_SECONDS = 600
+_NEWCOMER_WAIT_SECONDS = 10  # A new series is looked for this soon at the latest.
 _SAMPLED_PARTITIONS = 4  # At one look, in turn.
 _SAMPLED_RECORDS = 1000  # Of each.
 _SAMPLE_SECONDS = 5
@@ -69,6 +70,9 @@ class Spread:
         for tp, partition in partitions.items():
             for key in partition.newcomers if self._inputs else ():
                 self._compare(key, tp, partitions)
+            if partition.newcomers:
+                soon = time.monotonic() + _NEWCOMER_WAIT_SECONDS
+                self._next_sample = min(self._next_sample, soon)
             partition.newcomers = []
         while not self._samples.empty():
             for key, tp in self._series_in(self._samples.get()):

@@ -26,6 +26,8 @@ _POLL_BYTES = 16 << 20  # Of one partition's records, after which a poll returns
 _RECORD_BYTES = 8 << 20  # More than any format takes. Of a larger record, only this much is kept.
 _BATCH_HEADER_BYTES = 61
 _LONGEST_LENGTH = 5  # The bytes that a record's length can take. No record is shorter.
+# What a byte means if it is a whole varint, and not negative.
+_ONE_BYTE = [None if byte & 0x81 else byte >> 1 for byte in range(256)]
 _GZIP, _SNAPPY, _LZ4, _ZSTD = 1, 2, 3, 4
 
 
@@ -163,14 +165,27 @@ def _whole_records(
     broker_stamp = batch.max_timestamp if batch.timestamp_type == batch.LOG_APPEND_TIME else None
     start, size = 0, len(data)
     while len(records) < most and start + _LONGEST_LENGTH <= size:
-        length, at = decode_varint(data, start)
+        # Every record passes here, and a call costs more than reading a number of one byte.
+        length, at = _ONE_BYTE[data[start]], start + 1
+        if length is None:
+            length, at = decode_varint(data, start)
         if at + length > size:
             break
         start = at + length
         stamp_step, at = decode_varint(data, at + 1)
         offset_step, at = decode_varint(data, at)
-        key, at = _sized(data, at)
-        value, at = _sized(data, at)
+        key: bytes | None
+        value: bytes | None
+        if (count := _ONE_BYTE[data[at]]) is None:
+            key, at = _sized(data, at)
+        else:
+            at += 1 + count
+            key = data[at - count : at]
+        if (count := _ONE_BYTE[data[at]]) is None:
+            value, at = _sized(data, at)
+        else:
+            at += 1 + count
+            value = data[at - count : at]
         stamp = broker_stamp or base_stamp + stamp_step
         record = Record(topic, partition, base_offset + offset_step, stamp, key, value, (), length)
         if data[at]:
