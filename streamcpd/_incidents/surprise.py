@@ -32,6 +32,9 @@ _STEP_MARGIN = 0.8
 _STEP_MOVE = 3.0
 _DRIFT_MARGIN = 1.5
 _LEAST_WIDTH = 0.2  # Of its routine moves, for a track that is constant between its spikes.
+# A positive track with a clear season has also made one if it stays this many times below its band.
+# That band is so wide that the track could lose everything at night, and not leave it.
+_COLLAPSE = 3.0
 
 # Or as many points that far from a season that predicts it, in usual peaks of that distance. It
 # must have seen a weekend, and the season must have had time to learn a level that was accepted.
@@ -224,9 +227,12 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
         note_peak(memory, BOTTOM, -_of_three(memory, count, 0, _HIGHEST))
     top, bottom, width = band_of(memory)
     margin = _STEP_MARGIN * width / sensitivity
+    collapsed = -math.inf
+    if bottom > 0 and memory.blocks >= 2 * ADULT_BLOCKS and trusts_season(memory):
+        collapsed = bottom / (1 + (_COLLAPSE - 1) / sensitivity)
     if back(values, count, 0) > top + margin:
         memory.outside = max(memory.outside, 0) + 1
-    elif back(values, count, 0) < bottom - margin:
+    elif back(values, count, 0) < max(bottom - margin, collapsed):
         memory.outside = min(memory.outside, 0) - 1
     else:
         memory.outside = 0
@@ -237,6 +243,8 @@ def _plain_step(track: Any, memory: Any, sensitivity: float) -> float:
     beyond = max(lowest - top, bottom - highest)
     if not width:
         return _CONSTANT_SURPRISE
+    if highest < collapsed:
+        return beyond / (bottom - collapsed)
     step = beyond / margin
     if memory.usual[LASTING] > 0:
         step = min(step, sensitivity * memory.lasting / (_STEP_MOVE * memory.usual[LASTING]))

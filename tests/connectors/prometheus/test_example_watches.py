@@ -18,17 +18,25 @@ FILE = ROOT / "connectors/prometheus/watches.toml"
 NAMES = [watch["name"] for watch in tomllib.loads(FILE.read_text())["watch"]]
 MINUTES = 4 * 1440
 OUTAGE = MINUTES - 300
+NIGHT_LOSS = range(MINUTES - 700, MINUTES - 640)
 
 
 def http_service(start):
-    """A daily cycle. From the outage on, most traffic is gone, and the rest is slow or fails."""
+    """A daily cycle. From the outage on, most traffic is gone, and the rest is slow or fails.
+
+    Another service loses 87% of its traffic for an hour in the dead of night, which is less than
+    its traffic rises in half an hour of the morning.
+    """
     random, minute = np.random.default_rng(0), np.arange(MINUTES)
     down = minute >= OUTAGE
     usual = 6000 + 2000 * np.sin(2 * np.pi * minute / 1440)
     requests = random.poisson(usual * np.where(down, 0.2, 1))
     failed = random.binomial(requests, np.where(down, 0.2, 0.001))
     quick = random.binomial(requests, np.where(down, 0.5, 0.998))
+    by_day = 6000 - 5400 * np.cos(2 * np.pi * (minute - NIGHT_LOSS.start) / 1440)
+    kept = np.where(np.isin(minute, NIGHT_LOSS), 0.13, 1)
     counts = {
+        'http_requests_total{job="api",code="200"}': random.poisson(by_day * kept),
         'http_requests_total{job="shop",code="200"}': requests - failed,
         'http_requests_total{job="shop",code="503"}': failed,
         'http_request_duration_seconds_bucket{job="shop",le="0.1"}': quick,
@@ -81,8 +89,15 @@ def test_a_replay_pages_once_for_each_outage_and_for_nothing_else(prometheus):
         noticed = datetime.datetime.fromisoformat(notice["detected_time"]).timestamp()
         return (noticed - prometheus.first_sample) / 60
 
-    (outage,) = (notice for notice in notices if notice["status"] == "opened")
-    assert outage["group"]["job"] == "shop"
+    night, outage = (notice for notice in notices if notice["status"] == "opened")
+    assert (night["group"]["job"], outage["group"]["job"]) == ("api", "shop")
     # A rate over five minutes takes that long to show all of a step.
+    assert NIGHT_LOSS.start <= minute(night) <= NIGHT_LOSS.start + 15
     assert OUTAGE <= minute(outage) <= OUTAGE + 15
+    ended = next(notice for notice in notices if notice["status"] == "closed")
+    assert (ended["id"], ended["outcome"]) == (night["id"], "recovered")
+    assert NIGHT_LOSS.stop <= minute(ended) <= NIGHT_LOSS.stop + 30
+    (lost,) = ended["members"]
+    # The worst of an hour's points, each of which has a noise of 0.7% of the usual level.
+    assert lost["observed"] / lost["expected"] == pytest.approx(0.13, abs=0.03)
     assert "pages a week" in replay.stderr
