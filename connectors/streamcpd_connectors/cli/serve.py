@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from streamcpd_connectors.cli.incident_flags import INCIDENT_FLAGS, PAGE_FLAGS, fleet_arguments
-from streamcpd_connectors.cli.options import MONITOR_FLAGS, Flag, engine_arguments, with_flags
+from streamcpd_connectors.cli.options import MONITOR_FLAGS, Flag, with_flags
 from streamcpd_connectors.cli.prometheus import (
     FOLLOW_FLAGS,
     METRICS_FLAGS,
@@ -130,7 +130,6 @@ def _run(settings: Mapping[str, Any], shutdown: Any) -> None:
 def _source(settings: Mapping[str, Any], watches: Any, *parts: Any) -> Any:
     from streamcpd_connectors.cli.watches import query_watches
 
-    monitor = engine_arguments(_among(settings, MONITOR_FLAGS))
     if "prometheus" in settings:
         from streamcpd_connectors.service.queries import Queries
 
@@ -151,6 +150,7 @@ def _source(settings: Mapping[str, Any], watches: Any, *parts: Any) -> Any:
     given["incidents"] = fleet_arguments(settings)
     if "from" in given:
         given["start_from"] = given.pop("from")
+    monitor = dict(watches.rest.settings)
     return Worker(KafkaConfig(monitor, named_watches=watches.named, **given), *parts)
 
 

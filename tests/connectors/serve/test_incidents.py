@@ -5,6 +5,8 @@ import random
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamcpd_connectors.kafka.changelog import Header
+from streamcpd_connectors.kafka.store import Store
 from support.hosts import FLAGS, fleet_notices, published_notices, system
 from support.soak import tally_unkeyed, wait_until_watched
 from support.waiting import wait_for
@@ -73,6 +75,9 @@ def test_turning_incidents_on_keeps_the_state_of_a_running_service(new_pipeline)
     topic = f"pages-{pipeline.group}"
     service = pipeline.run_once(*FLAGS, "--incidents-topic", topic)
     assert "WARNING" not in service.log
+    saved = {record.key: record.value for record in pipeline.read(pipeline.changelog_topic)}
+    header = Store({b"header": saved[b"header"]}).load(b"header", Header)
+    assert header.tunings[-1].settings_for("any")["period"] == "auto"  # As in a Fleet.
     assert 150 in {event["index"] for event in pipeline.events()}
     since = [r for r in pipeline.read(pipeline.topic) if (r.partition, r.offset) not in before]
     assert notices(pipeline, topic) == fleet_notices(since) != {}
