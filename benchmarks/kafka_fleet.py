@@ -93,7 +93,7 @@ def served_cpu(pipeline, count, flags):
 
 
 def throughput(new_pipeline, data, scale, rounds):
-    series, turns = int(20_000 * scale), 150
+    series, turns = int(20_000 * scale), 100
     count = series * turns
     with new_pipeline() as pipeline:
         produce(pipeline, real_metrics(data, series, turns))

@@ -17,7 +17,7 @@ from typing import Any
 
 import msgspec
 
-from streamcpd import Fleet, Incident
+from streamcpd import Incident
 from streamcpd._internals import IncidentSettings, Tracker, labels_of
 from streamcpd_connectors.kafka.changelog import Changelog, Tracking
 from streamcpd_connectors.kafka.config import KafkaConfig
@@ -50,10 +50,6 @@ def wanted_tracking(config: KafkaConfig, since: int) -> Tracking | None:
     watches = [(watch.name, list(watch.keys)) for watch in config.watches.named]
     settings = msgspec.to_builtins(config.incidents)
     return Tracking(settings, watches, since, uuid.uuid4().hex[:8])
-
-
-def warm_up_incidents() -> None:
-    Fleet().update("any", 0.0)
 
 
 def drop_other_units(changelog: Changelog, tracking: Tracking | None) -> None:

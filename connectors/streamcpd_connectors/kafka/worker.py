@@ -18,7 +18,6 @@ from streamcpd_connectors.kafka.client_log import ClientLog
 from streamcpd_connectors.kafka.clients import CALL_SECONDS, Clients, within
 from streamcpd_connectors.kafka.config import KafkaConfig
 from streamcpd_connectors.kafka.health import Health
-from streamcpd_connectors.kafka.incidents import warm_up_incidents
 from streamcpd_connectors.kafka.pace import Pace
 from streamcpd_connectors.kafka.session import Session
 from streamcpd_connectors.kafka.static_member import give_up_an_outdated_place
@@ -76,8 +75,6 @@ class Worker:
 
     def run(self) -> None:
         """At start a problem is soon an error; once running, an outage is waited out."""
-        if self._config.incidents is not None:
-            warm_up_incidents()  # Compiling must not cost a worker its place in the group.
         # A worker that is behind holds 100,000 records at once, none of them in a cycle.
         gc.freeze()
         gc.set_threshold(200_000)
