@@ -10,13 +10,16 @@ from streamcpd import _fitted
 from streamcpd._description.bisect import LEAST_LOG_P
 from streamcpd._distances import DistanceArgument
 from streamcpd._events import ChangeEvent
-from streamcpd._input.frames import as_rows, is_short_list, unpack
+from streamcpd._input.frames import as_rows, is_short_list, series_name, unpack
+from streamcpd._input.mistakes import warn_if_whole_series
 from streamcpd._input.order import TimeOrder
+from streamcpd._results import Changes
 from streamcpd._settings import Settings
 from streamcpd._stored import snapshot
 from streamcpd._stream.intake import add_numbers, add_object, add_objects
 from streamcpd._stream.slot import RowSlot, are_finite_floats, open_slot
 from streamcpd._stream.state import Stream
+from streamcpd._stream.stretches import Stretches
 from streamcpd._views.size import strongest_move
 from streamcpd._views.window.find import strongest_split
 
@@ -59,6 +62,9 @@ class Monitor:
         "up" or "down" reports only changes that go that way.
     min_change
         Report only changes of at least this size: in the data's units, or relative, as "10%".
+    stretch
+        Compare stretches of this many points by their shape, as when a machine starts to rattle.
+        It should hold a whole cycle of the stream, if that has one.
         Smaller ones add up, from the last level that was reported.
 
     Examples
@@ -71,7 +77,7 @@ class Monitor:
     [(400, 'location')]
     """
 
-    __slots__ = ("__weakref__", "_lock", "_order", "_slot", "_stream")
+    __slots__ = ("__weakref__", "_lock", "_order", "_slot", "_stream", "_stretches")
 
     def __init__(
         self,
@@ -90,6 +96,7 @@ class Monitor:
         missing: str = "skip",
         direction: str = "both",
         min_change: float | str = 0,
+        stretch: int | None = None,
     ) -> None:
         settings = Settings.checked(
             window=window,
@@ -107,11 +114,14 @@ class Monitor:
             missing=missing,
             direction=direction,
             min_change=min_change,
+            stretch=stretch,
         )
-        self._begin(Stream.empty(settings))
+        self._begin(Stream.empty(settings) if stretch is None else Stretches.empty(settings))
 
-    def _begin(self, stream: Stream) -> None:
-        self._stream, self._order = stream, TimeOrder()
+    def _begin(self, state: Stream | Stretches) -> None:
+        self._stretches = state if isinstance(state, Stretches) else None
+        self._stream = state.stream if isinstance(state, Stretches) else state
+        self._order = TimeOrder()
         self._slot: RowSlot | None = None
         # The kernels run without the GIL and check no bounds, so threads must take turns.
         self._lock = threading.RLock()
@@ -124,6 +134,10 @@ class Monitor:
             if type(x) is float and slot is not None and x - x == 0.0 and slot.is_single:
                 slot.row[0] = x
             elif slot is None or not slot.fill(x):
+                if not self.seen and self._stream.settings.distance == "euclidean":
+                    warn_if_whole_series(x)
+                if self._stretches is not None:
+                    return self._update_slowly(x, time)
                 slot = self._slot = open_slot(self._stream, x)
                 if slot is None or not slot.fill(x):
                     return self._update_slowly(x, time)
@@ -139,22 +153,31 @@ class Monitor:
         finally:
             self._lock.release()
 
-    def update_many(self, xs: Any, times: Any = None) -> list[ChangeEvent]:
+    def update_many(self, xs: Any, times: Any = None) -> Changes:
         """Take observations in order, and return the events that ``update`` would, faster.
 
         ``xs`` is an array, a list, a pandas or polars frame, or a dict of columns. If any
-        observation is unusable, none is taken.
+        observation is unusable, none is taken. The list also has ``to_frame()``.
         """
-        if is_short_list(xs, times) and (events := self._update_quickly(xs, times)) is not None:
-            return events
+        is_short = self._stretches is None and is_short_list(xs, times)
+        if is_short and (events := self._update_quickly(xs, times)) is not None:
+            return Changes(events)
+        name = series_name(xs)
         xs, times = unpack(xs, times)
         with self._lock:
             if times is not None:
                 self._order.check_all(times)
             if self._stream.objects is not None:
-                return add_objects(self._stream, as_rows(xs), times)
+                return Changes(add_objects(self._stream, as_rows(xs), times))
+            # Only the first Series names the feature. A later one goes on, whatever it is called.
+            if name and not self.feature_names and getattr(xs, "dtype", object) != "O":
+                xs = {name: xs}
+            if self._stretches is not None:
+                events = self._stretches.add(xs, times)
+                self._stream = self._stretches.stream
+                return Changes(events)
             self._slot = None
-            return add_numbers(self._stream, xs, times)
+            return Changes(add_numbers(self._stream, xs, times))
 
     def _update_quickly(self, xs: Any, times: Any) -> list[ChangeEvent] | None:
         """Take a short list of plain observations. Return None, having taken nothing, if not."""
@@ -176,23 +199,28 @@ class Monitor:
         return add_object(self._stream, x, time)
 
     @property
+    def _state(self) -> Stream | Stretches:
+        """What takes the caller's points. With a stretch, the stream takes only summaries."""
+        return self._stretches or self._stream
+
+    @property
     def seen(self) -> int:
         """Observations passed in so far, which is the next one's index."""
-        return self._stream.timeline.seen
+        return self._state.timeline.seen
 
     @property
     def skipped(self) -> int:
         """Observations that held no usable value."""
-        return self._stream.timeline.skipped
+        return self._state.timeline.skipped
 
     @property
     def feature_names(self) -> tuple[str, ...]:
-        return self._stream.features.names
+        return self._state.features.names
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that make a fresh monitor like this one."""
-        return self._stream.settings.as_dict()
+        return self._state.settings.as_dict()
 
     @property
     def score(self) -> float:
@@ -205,17 +233,19 @@ class Monitor:
             log_p = strongest_move(fitted, size, state, history.recent, ledger.usual, now, 0.0)[0]
             if not state["is_first_cycle"]:
                 log_p = min(log_p, strongest_split(fitted, window, 0.0)[0])
+        if log_p < 0:  # With a stretch, the chance at each summary is shared among its points.
+            log_p = min(log_p + math.log(self._stream.settings.arl / self._state.settings.arl), 0)
         return abs(max(log_p, LEAST_LOG_P)) / math.log(10)
 
     @property
     def threshold(self) -> float:
         """The score that an event needs: log10 of ``arl``."""
-        return math.log10(self._stream.settings.arl)
+        return math.log10(self._state.settings.arl)
 
     def to_bytes(self) -> bytes:
         """Return a snapshot, which this and every later release can resume from."""
         with self._lock:
-            return snapshot.dump(self._stream)
+            return snapshot.dump(self._state)
 
     @classmethod
     def from_bytes(
@@ -230,7 +260,7 @@ class Monitor:
         """A pickle is a snapshot plus what a snapshot cannot hold, so it lasts as long."""
         outside: list[Any] = []
         with self._lock:
-            return snapshot.dump(self._stream, outside), self._stream.settings.distance, outside
+            return snapshot.dump(self._state, outside), self._stream.settings.distance, outside
 
     def __setstate__(self, state: tuple[bytes, Any, list[Any]]) -> None:
         self._begin(snapshot.load(*state))

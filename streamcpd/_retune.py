@@ -15,7 +15,7 @@ from streamcpd._stream.restart import DERIVED, recall_window, switch_season
 from streamcpd._stream.state import Stream
 
 # Under another value of one of these, what was stored would mean something else.
-NEEDS_FRESH_STATE = frozenset({"distance", "period"})
+NEEDS_FRESH_STATE = frozenset({"distance", "period", "stretch"})
 
 
 def needing_fresh_state(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
@@ -33,8 +33,11 @@ def retuned(monitor: Monitor, settings: Mapping[str, Any]) -> Monitor:
         return monitor
     if changed := needing_fresh_state(monitor.settings, result.settings):
         raise ValueError(f"state cannot be kept when {' or '.join(changed)} changes")
-    old = copy.deepcopy(monitor)._stream
+    monitor = copy.deepcopy(monitor)
+    old = monitor._stream
     new = result._stream
+    if monitor._stretches is not None:
+        result._stretches = monitor._stretches.retuned(result._state.settings, new)
     new.timeline.take_over(old.timeline)
     new.left_out = old.left_out
     new.told = old.told

@@ -10,6 +10,7 @@ from streamcpd._distances import DistanceArgument, find_distance
 from streamcpd._distances.base import VectorDistance
 from streamcpd._input.arguments import one_of, real_number, whole_number
 from streamcpd._seasons.period import read_period
+from streamcpd._stretches.summary import read_stretch
 
 STATISTICS = ("both", "s3", "s1", "s2")
 MAX_WINDOW = 65_536
@@ -36,6 +37,7 @@ class Settings:
     missing: str
     direction: str
     min_change: float | str
+    stretch: int | None
 
     @classmethod
     def checked(cls, **given: Any) -> "Settings":
@@ -66,7 +68,11 @@ class Settings:
             missing=one_of("missing", given["missing"], ["skip", "watch", "zero"]),
             direction=filters.direction,
             min_change=filters.min_change,
+            stretch=read_stretch(given["stretch"]),
         )
+        if settings.stretch is not None:
+            settings._check_beside_stretch()
+            return settings
         if settings.window < 2 * settings.min_size:
             raise ValueError(
                 f"window ({settings.window}) must be at least twice min_size ({settings.min_size})"
@@ -74,6 +80,14 @@ class Settings:
         if settings.period not in (None, "auto") and not is_vector:
             raise ValueError("period needs numeric observations and a distance between vectors")
         return settings
+
+    def _check_beside_stretch(self) -> None:
+        if self.distance != "euclidean":
+            raise ValueError("stretch has a distance of its own: leave distance out")
+        if self.period not in (None, "auto"):
+            raise ValueError("give stretch or period, not both: a stretch should hold a cycle")
+        if self.missing == "watch":
+            raise ValueError("with stretch, missing must be 'skip' or 'zero'")
 
     @property
     def filters(self) -> Filters:

@@ -10,7 +10,7 @@ from river import base
 from streamcpd._distances import DistanceArgument
 from streamcpd._events import ChangeEvent
 from streamcpd._monitor import Monitor
-from streamcpd._stream.regime import present_regime
+from streamcpd._stream.regime import Regime, present_regime
 
 __all__ = ["DistanceDrift", "DriftWatcher"]
 
@@ -68,6 +68,7 @@ class DistanceDrift(base.DriftAndWarningDetector):
         missing: str = "skip",
         direction: str = "both",
         min_change: float | str = 0,
+        stretch: int | None = None,
     ) -> None:
         super().__init__()
         self.window = window
@@ -85,6 +86,7 @@ class DistanceDrift(base.DriftAndWarningDetector):
         self.missing = missing
         self.direction = direction
         self.min_change = min_change
+        self.stretch = stretch
         self._reset()
 
     def _reset(self) -> None:
@@ -111,15 +113,20 @@ class DistanceDrift(base.DriftAndWarningDetector):
 
     @property
     def width(self) -> int:
-        return present_regime(self._monitor._stream).count
+        return self._regime().count
 
     @property
     def estimation(self) -> float:
-        return present_regime(self._monitor._stream).mean
+        return self._regime().mean
 
     @property
     def variance(self) -> float:
-        return present_regime(self._monitor._stream).squares
+        return self._regime().squares
+
+    def _regime(self) -> Regime:
+        if self._monitor._stretches is not None:
+            return self._monitor._stretches.regime()
+        return present_regime(self._monitor._stream)
 
     def _note(self, events: list[ChangeEvent]) -> None:
         self._drift_detected = bool(events)

@@ -54,6 +54,7 @@ def dump_common(stream: Stream, outside: list[Any] | None) -> dict[str, Any]:
     objects = stream.objects
     count = int(arena["window.state"][0]["count"])
     settings = stream.settings.as_dict()
+    del settings["stretch"]  # A stream has none. What stands in front of it stores its own.
     if callable(settings["distance"]):
         settings["distance"] = None
     if isinstance(settings["period"], datetime.timedelta):
@@ -71,7 +72,7 @@ def dump_common(stream: Stream, outside: list[Any] | None) -> dict[str, Any]:
 
 
 def load_common(body: Common, distance: Any, outside: list[Any]) -> Stream:
-    settings = {**_LATER, **body.settings, "distance": distance}
+    settings = {**_LATER, **body.settings, "distance": distance, "stretch": None}
     if "period_seconds" in settings:
         settings["period"] = datetime.timedelta(seconds=settings["period_seconds"])
     stream = Stream.empty(Settings.checked(**settings))

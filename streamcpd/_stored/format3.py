@@ -38,6 +38,7 @@ from streamcpd._stored.fields import (
     dump_table,
     load_table,
 )
+from streamcpd._stored.stretches import StoredStretches
 from streamcpd._stream.arrays import rebuild_at
 from streamcpd._stream.state import Stream
 
@@ -85,6 +86,7 @@ class Body(Common):
     origins: dict[str, float]
     left_out: list[str]
     season: _Season | None
+    stretches: StoredStretches | None = None  # With these, all the above is of their summaries.
 
 
 def _records(

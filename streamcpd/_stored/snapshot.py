@@ -12,7 +12,9 @@ import msgspec
 
 from streamcpd._stored import format1, format2, format3
 from streamcpd._stored.common import load_common
+from streamcpd._stored.stretches import dump_stretches, load_stretches
 from streamcpd._stream.state import Stream
+from streamcpd._stream.stretches import Stretches
 
 VERSION = 3
 _FORMATS: dict[int, Any] = {1: format1, 2: format2, 3: format3}
@@ -20,13 +22,20 @@ _MAGIC = b"SCPD"
 _HEADER = struct.Struct("<4sHI")
 
 
-def dump(stream: Stream, outside: list[Any] | None = None) -> bytes:
+def dump(state: Stream | Stretches, outside: list[Any] | None = None) -> bytes:
     """Values that a snapshot cannot hold are put in ``outside``, or refused if that is None."""
-    payload = msgspec.msgpack.encode(format3.dump(stream, outside))
+    if isinstance(state, Stretches):
+        body = format3.dump(state.stream, outside)
+        body.stretches = dump_stretches(state, outside)
+    else:
+        body = format3.dump(state, outside)
+    payload = msgspec.msgpack.encode(body)
     return _HEADER.pack(_MAGIC, VERSION, zlib.crc32(payload)) + payload
 
 
-def load(data: bytes, distance: Callable[[Any, Any], float] | None, outside: list[Any]) -> Stream:
+def load(
+    data: bytes, distance: Callable[[Any, Any], float] | None, outside: list[Any]
+) -> Stream | Stretches:
     reader, body = _decode(data)
     named = body.settings.get("distance")
     if named is None and not callable(distance):
@@ -36,6 +45,8 @@ def load(data: bytes, distance: Callable[[Any, Any], float] | None, outside: lis
     try:
         stream = load_common(body, named or distance, outside)
         reader.load(stream, body, outside)
+        if (stored := getattr(body, "stretches", None)) is not None:
+            return load_stretches(stored, stream, outside)
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
         raise ValueError(f"the snapshot is corrupt: {error}") from error
     return stream

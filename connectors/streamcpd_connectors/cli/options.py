@@ -46,13 +46,14 @@ MONITOR_FLAGS = {
     "missing": Flag(str, "NAME", "skip", "Or watch (report gaps), or zero (absent is 0)."),
     "direction": Flag(str, "both|up|down", "both", "Report only changes that go this way."),
     "min_change": Flag(str, "AMOUNT", "0", "Drop smaller changes: in the data's units, or 10%."),
+    "stretch": Flag(str, "POINTS", "none", "Compare stretches this long by their shape."),
 }
 SEGMENT_FLAGS = {
     "alpha": Flag(float, "P", "0.05", "Chance of a change where there is none."),
     **{
         name: flag
         for name, flag in MONITOR_FLAGS.items()
-        if name not in ("window", "arl", "horizon", "missing")
+        if name not in ("window", "arl", "horizon", "missing", "stretch")
     },
     "stretch": Flag(str, "POINTS|auto", "none", "Compare stretches this long by their shape."),
     "method": Flag(str, "auto|paper", "auto", "For real data, or the paper's own bisection."),
