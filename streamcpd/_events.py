@@ -80,7 +80,8 @@ class ChangeEvent:
         The series' name, from a ``Fleet`` or a long frame. Otherwise None.
     shape
         How the shape changed, where that can be told: "faster", "slower", "rougher", "smoother",
-        or "correlation" if features no longer move together as they did. Otherwise None.
+        or "correlation" if features no longer move together as they did. A drift that has
+        become steeper is "faster" too. Otherwise None.
     """
 
     index: int
@@ -102,7 +103,7 @@ class ChangeEvent:
         """Return the fields as JSON-ready values, with dates and times in ISO 8601.
 
         ``key`` is there only if the event has one, so that it cannot overwrite a caller's own.
-        ``shape`` is there only if the pattern is "shape".
+        ``shape`` is there only if the pattern is "shape", or a drift has become steeper.
         """
         plain = {
             "index": self.index,
@@ -120,7 +121,7 @@ class ChangeEvent:
         }
         if self.key is not None:
             plain["key"] = self.key
-        if self.pattern == "shape":
+        if self.pattern == "shape" or self.shape is not None:
             plain["shape"] = self.shape
         return plain
 

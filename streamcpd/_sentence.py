@@ -41,6 +41,8 @@ def what_moved(event: ChangeEvent) -> str:
         subject, start, end = f"the spread of {lead.name}", lead.spread_before, lead.spread_after
     verb, going = ("rose", "climbing") if end > start else ("fell", "sinking")
     moved = f"{subject} {verb} {_from_and_to(start, end)}{company}"
+    if event.shape == "faster":
+        going += " faster"
     return f"{moved}, {going}" if event.pattern == "drift" else moved
 
 

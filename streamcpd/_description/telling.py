@@ -30,6 +30,7 @@ class Told:
     before_last: dict[str, float] = field(default_factory=dict)
     # The last level that was reported, if changes since then were too small for min_change.
     origins: dict[str, float] = field(default_factory=dict)
+    last_start: int = 0  # Of the last change that was described, among the accepted points.
 
     def tell(
         self, event: ChangeEvent, filters: Filters, offsets: Mapping[str, Offsets]

@@ -86,6 +86,7 @@ class Body(Common):
     origins: dict[str, float]
     left_out: list[str]
     season: _Season | None
+    last_start: Count = 0
     stretches: StoredStretches | None = None  # With these, all the above is of their summaries.
 
 
@@ -175,6 +176,7 @@ def dump(stream: Stream, outside: list[Any] | None) -> Body:
         is_waiting=is_waiting,
         before_last=stream.told.before_last,
         origins=stream.told.origins,
+        last_start=stream.told.last_start,
         left_out=sorted(stream.left_out),
         season=None if stream.season is None else _dump_season(stream.season),
     )
@@ -193,6 +195,7 @@ def load(stream: Stream, body: Body, outside: list[Any]) -> None:
     require(body.marks.accepted <= -(-stream.now // BLOCK), "marks")
     stream.told.before_last = body.before_last
     stream.told.origins = body.origins
+    stream.told.last_start = body.last_start
     stream.left_out = frozenset(body.left_out)
     if body.season is not None:
         stream.season = _load_season(stream, body.season)

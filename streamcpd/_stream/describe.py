@@ -1,7 +1,10 @@
 """From a reported candidate to an event: choose the values on its two sides, and explain them."""
 
+import dataclasses
+
 import numpy as np
 
+from streamcpd._description.bend import steepening
 from streamcpd._description.contrast import contrast, contrast_of_blocks
 from streamcpd._description.explain import Explanation, explain_contrast, explain_features
 from streamcpd._description.fields import explain_objects
@@ -12,7 +15,7 @@ from streamcpd._kernels.history import BLOCK, OFFSET
 from streamcpd._kernels.order import middle
 from streamcpd._kernels.robust import level_and_spread
 from streamcpd._kernels.window import Record
-from streamcpd._ledger.candidate import COARSE, IN_GAPS, IN_SHAPE, MIX, NARROW, SIZE, WINDOW
+from streamcpd._ledger.candidate import COARSE, IN_GAPS, IN_SHAPE, MIX, NARROW, SILENT, SIZE, WINDOW
 from streamcpd._ledger.ledger import RUNS_BEFORE
 from streamcpd._stream.arrays import Arrays
 from streamcpd._stream.state import Stream
@@ -22,11 +25,12 @@ _SAME_LEVEL = 0.25  # Older points describe the old regime if within this share 
 
 
 def describe(
-    stream: Stream, arrays: Arrays, candidate: Record, first: int, stop: int
+    stream: Stream, arrays: Arrays, candidate: Record, first: int, stop: int, bend: int | None
 ) -> tuple[ChangeEvent | None, list[int]]:
     """Return the event, unless the filters keep it back, and the tracks that moved.
 
-    The regime before it began at ``first``, and its own has lasted to ``stop``.
+    The regime before it began at ``first``, and its own has lasted to ``stop``. ``bend`` is where
+    its drift became steeper, if it did.
     """
     start = int(candidate["start"])
     if candidate["found_by"] >= COARSE:
@@ -38,14 +42,36 @@ def describe(
     if candidate["drifts"] and found.level_move:
         found = found._replace(pattern="drift")
         start = _drift_start(stream, arrays, candidate)
+    has_bent = bend is not None and found.pattern == "drift"
+    if candidate["verdict"] == SILENT and not has_bent:
+        return None, []
+    if bend is not None and has_bent:
+        start = bend
+    stream.told.last_start = start
     index, time = stream.timeline.find(start)
     detected_index, detected_time = stream.timeline.look_back(1)
     shape_only = bool(found.is_faint and candidate["kind"] == IN_SHAPE)
     log_p = float(candidate["log_p"])
     event = found.as_event(index, detected_index, time, detected_time, log_p, shape_only)
+    if has_bent:
+        event = dataclasses.replace(event, shape="faster")
     offsets = _offsets(stream, arrays, candidate, stop)
     movers = [] if found.pattern == "mix" or stream.objects else list(found.movers)
     return stream.told.tell(event, stream.settings.filters, offsets), movers
+
+
+def find_bend(stream: Stream, arrays: Arrays, candidate: Record) -> int | None:
+    """Where a drift became steeper, since the last change that was described. That is news."""
+    has_season = (
+        arrays.ledger.state[0]["is_first_cycle"] or arrays.history.seasonal[:, OFFSET].any()
+    )
+    if not candidate["drifts"] or has_season:
+        return None
+    held = min(arrays.history.recent.shape[1], stream.settings.window)
+    first = max(stream.now - held, stream.told.last_start)
+    values = latest(arrays.history.recent, first, stream.now)[candidate["track"]]
+    knee = steepening(values, stream.settings.min_size)
+    return None if knee is None else first + knee
 
 
 def latest(rings: np.ndarray, first: int, stop: int) -> np.ndarray:

@@ -17,6 +17,7 @@ from streamcpd._ledger.candidate import (
     NO_CANDIDATE,
     REPORT,
     ROUTINE,
+    SILENT,
     WAIT,
 )
 from streamcpd._ledger.habit import learn_run
@@ -279,7 +280,7 @@ def advance(address: int) -> int:
         if candidate.found_by >= COARSE:
             first = arrays.coarse.tracks[candidate.suspects[0]].first_block * BLOCK
         judge(fitted[0], candidate, arrays.window, history, arrays.ledger, first, now)
-        if candidate.verdict == REPORT:
+        if candidate.verdict == REPORT or (candidate.verdict == SILENT and candidate.drifts > 1):
             return taken
         if candidate.verdict == WAIT:
             state.warned_until = max(state.warned_until, now + 1)

@@ -11,10 +11,10 @@ from streamcpd._kernels.history import BLOCK
 from streamcpd._kernels.jit import called_directly
 from streamcpd._kernels.sums import rebuild
 from streamcpd._kernels.window import LOCATION, Record, part
-from streamcpd._ledger.candidate import CANDIDATE, COARSE, FOUND, MIX, REPORT, WAIT
+from streamcpd._ledger.candidate import CANDIDATE, COARSE, FOUND, MIX, REPORT, SILENT, WAIT
 from streamcpd._ledger.judge import judge
 from streamcpd._stream.arrays import ROWS, Arrays
-from streamcpd._stream.describe import describe
+from streamcpd._stream.describe import describe, find_bend
 from streamcpd._stream.loop import advance
 from streamcpd._stream.state import Stream
 from streamcpd._views.coarse.mix import find_in_mix
@@ -34,6 +34,8 @@ def report(stream: Stream, arrays: Arrays | None = None) -> list[ChangeEvent]:
             _judge_mix(arrays, candidate, stream.now)
         if candidate["verdict"] == REPORT:
             events = _tell(stream, arrays, candidate)
+        elif candidate["verdict"] == SILENT:
+            events = _tell_if_bent(stream, arrays, candidate)
     stream.arena.point_at(ROWS, 0, 0)
     called_directly(advance)(
         stream.arena.address
@@ -66,7 +68,8 @@ def _tell(stream: Stream, arrays: Arrays, candidate: Record) -> list[ChangeEvent
         if each is not candidate:
             _judge(arrays, each, first, stop)
         if each["verdict"] == REPORT:
-            event, movers = describe(stream, arrays, each, first, stop)
+            bend = find_bend(stream, arrays, each) if len(candidates) == 1 else None
+            event, movers = describe(stream, arrays, each, first, stop, bend)
             _note_telling(arrays, each, movers, is_told=event is not None)
             events += [event] if event else []
         first = int(each["start"])
@@ -75,6 +78,16 @@ def _tell(stream: Stream, arrays: Arrays, candidate: Record) -> list[ChangeEvent
         changes[:] = changes[np.argsort(changes["start"], kind="stable")]
         candidate["transition"] = max(candidate["transition"], first - candidate["start"])
     return events
+
+
+def _tell_if_bent(stream: Stream, arrays: Arrays, candidate: Record) -> list[ChangeEvent]:
+    """That a drift goes on is no news, unless it goes faster."""
+    bend = find_bend(stream, arrays, candidate)
+    if bend is None:
+        return []
+    first = int(arrays.ledger.state[0]["regime_start"])
+    event, _ = describe(stream, arrays, candidate, first, stream.now, bend)
+    return [event] if event else []
 
 
 def _note_telling(arrays: Arrays, candidate: Record, movers: list[int], is_told: bool) -> None:
