@@ -24,7 +24,7 @@ from streamcpd._stretches.summary import FEWEST_IN_A_REGIME, Summariser
 
 _FILTERS = 16  # Fewer than for a whole series, since a stream's state grows with them.
 _LEAST_ARL = 100  # Stretches. Alarms that came sooner would leave no time to learn a shape.
-_LONGEST_WINDOW = 64  # Stretches. All their points are kept, and a snapshot holds them.
+_WINDOW = 64  # Stretches. Half as many miss plain changes, and more cost memory: points are kept.
 # A slighter change of shape, in standard deviations of the measures, is not reported. One measure
 # among many may drift as a steady wave slips past the stretches, and that stays below this.
 _LEAST_EFFECT = 0.6
@@ -96,7 +96,7 @@ class Stretches:
             Summariser(self.summariser.length, width, _FILTERS)  # It refuses too many features.
         if width * self.timeline.capacity > MAX_VALUES:
             raise ValueError(
-                f"{width:,} features are too many for this stretch and window: "
+                f"{width:,} features are too many for this stretch and min_size: "
                 f"the limit is {MAX_VALUES:,} values held"
             )
 
@@ -191,7 +191,7 @@ def _of_summaries(settings: Settings) -> Settings:
     min_size = max(math.ceil(settings.min_size / settings.stretch), FEWEST_IN_A_REGIME)
     return replace(
         settings,
-        window=max(min(settings.window, _LONGEST_WINDOW), 4 * min_size),
+        window=max(_WINDOW, 4 * min_size),
         arl=max(settings.arl / settings.stretch, _LEAST_ARL),
         min_size=min_size,
         period=None,

@@ -67,11 +67,11 @@ def test_a_new_feature_starts_afresh_and_is_no_change():
     assert one_by_one(Monitor(**SETTINGS), rows) == [event]
 
 
-@pytest.mark.parametrize("window", [32, 256])
-def test_new_settings_keep_the_points(window):
-    monitor = Monitor(window=48, **SETTINGS)
+@pytest.mark.parametrize("min_size", [5, 800])
+def test_new_settings_keep_the_points(min_size):
+    monitor = Monitor(min_size=min_size, **SETTINGS)
     monitor.update_many(PUMP[:1450])
-    later = retuned(monitor, SETTINGS | {"window": window, "arl": 1e5})
+    later = retuned(monitor, SETTINGS | {"arl": 1e5})
     (event,) = Monitor.from_bytes(later.to_bytes()).update_many(PUMP[1450:])
     assert abs(event.index - 1500) <= 40
     with pytest.raises(ValueError, match="stretch changes"):
