@@ -98,6 +98,7 @@ class Fleet:
         self._tracker = Tracker(rules)
         self._core = FleetCore(self._monitor_settings, max_keys, [self._tracker], Watched)
         self._by_labels: dict[tuple[Any, ...], Watched] = {}  # Spares writing a key at each point.
+        self._latest_time = (None, read_time(None))
         self._has_warned = False
 
     def update(self, key: str | Mapping[str, Any] | None, x: Any, time: Any = None) -> Found:
@@ -118,7 +119,10 @@ class Fleet:
             offset = 0.0
             form = EPOCH_SECONDS
         else:
-            stamp, offset, form = read_time(time)
+            latest = self._latest_time  # The series of one instant often share an object.
+            if time is not latest[0]:
+                latest = self._latest_time = (time, read_time(time))
+            stamp, offset, form = latest[1]
         tracker = self._tracker
         tracker.lock.acquire()  # A with statement would take twice as long.
         try:

@@ -17,6 +17,7 @@ from streamcpd._input.frames import SHORT_LIST
 from streamcpd._input.long_frames import LongFrame
 from streamcpd._monitor import Monitor
 
+_FEW_ROWS = 4  # For each series. A monitor takes so few quicker one by one.
 _ROWS_AT_ONCE = 65_536  # For the tracker, whose queue holds a copy of them.
 
 
@@ -69,6 +70,7 @@ def _plan(
     if stamps.form != UNTIMED:
         clocks, due = clock.advance_many(stamps.seconds)
         sweeps = due.tolist()
+    seen_at = np.fmax(stamps.seconds, clocks)
     lives: dict[Any, _Life] = {}
     gone: set[Any] = set()
     held = len(core.series)
@@ -87,15 +89,15 @@ def _plan(
         stretch = _Stretch(sorted(expired, key=str), start, stop, [])
         for position, rows in _rows_by_series(frame.series, start, stop):
             key = frame.keys[position]
-            if key not in lives:
-                lives[key] = _Life(position, None, [])
+            if (life := lives.get(key)) is None:
+                life = lives[key] = _Life(position, None, [])
                 if key in core.series and key not in gone:
-                    lives[key].monitor = core.series[key].monitor
+                    life.monitor = core.series[key].monitor
                 elif (held := held + 1) > core.max_keys:
                     raise too_many_keys(core.max_keys)
-            lives[key].rows.append(rows)
-            lives[key].last_seen = float(np.fmax(stamps.seconds[rows[-1]], clocks[rows[-1]]))
-            stretch.lives.append(lives[key])
+            life.rows.append(rows)
+            life.last_seen = seen_at.item(rows[-1])
+            stretch.lives.append(life)
         stretches.append(stretch)
     return stretches
 
@@ -127,7 +129,8 @@ def _feed_monitors(
             life.monitor = copy.deepcopy(life.monitor)
             doubtful.append(life)
     raised = []
-    for life in doubtful + certain:
+    is_sparse = is_plain and len(frame.series) <= _FEW_ROWS * len(lives) and len(lives) > 1
+    for life in doubtful + certain * (not is_sparse):
         assert life.monitor is not None
         key = frame.keys[life.position]
         rows = np.concatenate(life.rows)
@@ -139,6 +142,27 @@ def _feed_monitors(
                 error.args = (f"series {key!r}: {error}",)
             raise
         raised += [(rows[each.detected_index - first], replace(each, key=key)) for each in events]
+    if is_sparse:
+        raised += _feed_singly(frame, certain)
+    return raised
+
+
+def _feed_singly(frame: LongFrame, lives: list[_Life]) -> list[tuple[int, ChangeEvent]]:
+    """For a frame that holds an instant or two of many series."""
+    columns = [np.asarray(column, float).tolist() for column in frame.columns.values()]
+    points = [dict(zip(frame.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+    times = [None] * len(points)
+    if frame.times is not None and frame.times.dtype == "datetime64[ns]":
+        times = list(frame.times)  # Python has no such times, and would make numbers of them.
+    elif frame.times is not None:
+        times = frame.times.tolist()
+    raised = []
+    for life in lives:
+        assert life.monitor is not None
+        for rows in life.rows:
+            for row in rows.tolist():
+                for event in life.monitor.update(points[row], times[row]):
+                    raised.append((row, replace(event, key=frame.keys[life.position])))
     return raised
 
 

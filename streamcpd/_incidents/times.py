@@ -45,6 +45,7 @@ class TimeForm(NamedTuple):
 
 UNTIMED = TimeForm("none")
 EPOCH_SECONDS = TimeForm("float")
+_WHOLE_SECONDS = TimeForm("int")
 IN_UTC = TimeForm("datetime", 0.0)
 NAIVE = TimeForm("datetime")
 
@@ -61,6 +62,8 @@ class Stamps(NamedTuple):
 
 def read_time(time: Any) -> tuple[float, float, TimeForm]:
     """Return its epoch seconds, its offset from UTC, and its form."""
+    if type(time) is int and -LARGEST_SECONDS < time < LARGEST_SECONDS:
+        return float(time), 0.0, _WHOLE_SECONDS
     if isinstance(time, datetime.datetime):
         if time != time:  # pandas' NaT.
             return math.nan, 0.0, UNTIMED

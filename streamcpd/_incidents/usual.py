@@ -37,7 +37,9 @@ _SPIKINESS_BASE = 2.0  # The larger, the less the weights differ. They run from 
 _YOUNG_LAG = 12
 _YOUNG_MARGIN = 1.5
 _YOUNG_MARGIN_POINTS = 100.0  # With this many points, the margin is 1 more.
-_YOUNG_SHARE_OF_BAND = 1.0  # One that wanders may well jump.
+# One that wanders may well jump, so that peak is at least the width of its band of levels. But a
+# smooth rise through the morning must not make it deaf, so only up to some times its largest move.
+_YOUNG_MOST_MOVES = 2.0
 
 _WARY_BLOCKS = 168  # An incident within four weeks of the last may be a habit.
 _ROUTINE_BLOCKS = 30  # Among fewer, the two ends of one outage would be the usual peak.
@@ -126,7 +128,8 @@ def _learn_young(memory: Any, count: int) -> None:
     memory.usual[BOTTOM] = memory.largest[BOTTOM]
     if not memory.wary_until:
         memory.routine = memory.largest[LEVEL]
-    least = _YOUNG_SHARE_OF_BAND * (memory.usual[TOP] + memory.usual[BOTTOM])
+    least = memory.usual[TOP] + memory.usual[BOTTOM]
+    least = min(least, _YOUNG_MOST_MOVES * memory.largest[LEVEL])
     margin = _YOUNG_MARGIN + _YOUNG_MARGIN_POINTS / count
     memory.usual[LEVEL] = margin * max(memory.largest[LEVEL], least)
     memory.usual[LASTING] = margin * max(memory.largest[LASTING], least)

@@ -9,6 +9,7 @@ import pytest
 from streamcpd import Fleet
 from support.fleets import (
     DAY,
+    START,
     assert_story,
     levels,
     long_rows,
@@ -214,6 +215,16 @@ def test_a_young_series_lets_a_catastrophe_through_and_little_else():
     walks = np.random.default_rng(0).standard_t(3, (300, 100)).cumsum(axis=0)
     # Each has 300 chances. The real series of the benchmark page 4 times in 100.
     assert len(pages(notices(dict(enumerate(walks.T)), group_by=None))) <= 4
+
+
+@pytest.mark.parametrize("at", [300, 2500])
+def test_a_smooth_series_on_its_first_morning_is_not_deaf(at):
+    """A rate over five minutes, read every 15 seconds, that loses 87%."""
+    rate = 1000 - 800 * np.cos(np.arange(at + 100) * 2 * np.pi / 5760)
+    rate[at:] *= 0.13
+    smooth = np.convolve(np.random.default_rng(0).poisson(rate), np.ones(20) / 20, "valid")
+    (opened,) = Fleet().update_many(long_rows({"a": smooth}, 15), "pod", "time").incidents
+    assert 0 <= (opened.detected_time - START) / 15 + 19 - at <= 30
 
 
 @pytest.mark.parametrize("shared", [0, 1])

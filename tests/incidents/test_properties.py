@@ -75,6 +75,15 @@ def test_points_one_by_one_give_the_same(group_by, expire_after):
     assert [change for each in found for change in each.changes] == changes
 
 
+def test_a_frame_for_each_instant_gives_the_same():
+    rows = part(ROWS, slice(-2500, None))
+    fleet = Fleet(**BUSY)
+    found = [run(fleet, part(rows, rows["time"] == time)) for time in np.unique(rows["time"])]
+    changes, incidents = run(Fleet(**BUSY), rows)
+    assert [notice for each in found for notice in each.incidents] == incidents != []
+    assert [change for each in found for change in each.changes] == changes != []
+
+
 @few
 @given(st.integers(0, 1000), groupings)
 def test_rows_of_one_time_may_come_in_any_order(seed, group_by):
