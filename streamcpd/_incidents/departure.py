@@ -262,7 +262,9 @@ def _is_over(track: Any, rules: Any) -> bool:
 @compiled
 def has_settled(track: Any, rules: Any, clock: float) -> bool:
     seconds = clock - track.since
-    points = track.count - track.since_count + (clock - track.clock) / track.pace
+    points = float(track.count - track.since_count)
+    if track.pace:
+        points += (clock - track.clock) / track.pace  # Those that it has missed.
     return seconds >= rules.settle_seconds and points >= rules.settle_points
 
 

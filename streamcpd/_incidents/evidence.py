@@ -99,7 +99,7 @@ def weigh_group(group: Any, tracks: Any, rules: Any) -> bool:
     solo_bar = _SOLO_BAR * group.solo_factor + _SOLO_ECHO * group.echo
     together = rules.sensitivity * max(pooled / pool_bar, strongest / solo_bar)
     group.evidence = max(together, step / group.solo_factor, alone)
-    group.strongest = max(group.strongest, pooled)
+    group.strongest = max(group.strongest * group.is_open, pooled)
     return together >= 1
 
 

@@ -1,13 +1,11 @@
 """The life of a group's incident: it opens, gains members, may worsen, and closes."""
 
-import math
 from typing import Any
 
 from streamcpd._incidents.departure import CALM_POINTS, accept, begin_departure, has_settled
 from streamcpd._incidents.evidence import (
     begin_echo,
     clear_evidence,
-    exactly,
     is_current,
     silence_of,
     weigh_group,
@@ -29,7 +27,8 @@ from streamcpd._incidents.usual import note_incident
 
 _GRACE_POINTS = 6  # A fault takes a few points to show its size. That is not its worsening.
 _MUCH_WORSE = 6.0  # Times the worst member's surprise then,
-_MUCH_WIDER = 10.0  # or times the sum of the members' logarithms.
+_MUCH_WIDER = 5.0  # or times the pooled evidence.
+_LEAST_POOLED = 0.6
 _LEAST_TOLD = 3.0  # The surprise that any incident counts as having begun with.
 # A member that is back soon after its last incident is flapping. This one waits twice as long.
 _SOON = 3  # Times as long as the last one waited.
@@ -65,7 +64,6 @@ def _open(group: Any) -> None:
     group.judgements = 0
     group.last_patience = group.patience
     group.patience = CALM_POINTS
-    group.strongest = 0.0
     group.notice = OPENED
 
 
@@ -76,7 +74,6 @@ def _follow_members(group: Any, tracks: Any, memories: Any, rules: Any, is_hot: 
     troubled = 0
     settled = 0
     worst = 0.0
-    total = 0.0
     patience = group.patience
     row = group.first_track
     while row != NONE:
@@ -93,11 +90,10 @@ def _follow_members(group: Any, tracks: Any, memories: Any, rules: Any, is_hot: 
                 settled += 1
             elif track.calm < patience:
                 troubled += 1
-            surprise = max(track.worst, 1.0)
+            surprise = track.worst
             if track.reason == BY_SILENCE:
                 surprise = _LEAST_TOLD  # A silence grows by itself, which is no worsening.
             worst = max(worst, surprise)
-            total += exactly(math.log(surprise))
         row = track.next_in_group
     if group.notice == OPENED and not members:  # What raised it has been let go since.
         group.is_open = False
@@ -106,10 +102,12 @@ def _follow_members(group: Any, tracks: Any, memories: Any, rules: Any, is_hot: 
     is_new = group.clock - group.opened_at <= _GRACE_POINTS * group.pace
     if is_new and group.judgements <= _GRACE_POINTS * group.tracks:
         group.told_worst = max(worst, _LEAST_TOLD)
-        group.told_total = max(total, math.log(_LEAST_TOLD))
+        group.told_total = max(group.strongest, _LEAST_POOLED)
     if group.notice == OPENED:
         return
-    is_worse = worst >= _MUCH_WORSE * group.told_worst or total >= _MUCH_WIDER * group.told_total
+    is_worse = (
+        worst >= _MUCH_WORSE * group.told_worst or group.strongest >= _MUCH_WIDER * group.told_total
+    )
     if not troubled and settled:
         group.notice = SETTLED
     elif not troubled:

@@ -18,6 +18,8 @@ _MEDIAN_DEVIATIONS = 8.0  # Among the peers. About five standard deviations.
 _JITTERS = 3.0
 _FROM_ZERO = 2.0  # The surprise of a track whose peers are all exactly 0.
 
+_LEVELS, _DEVIATIONS, _JITTER, _PACES = range(4)  # What a median is taken of.
+
 
 @compiled
 def review_if_due(peers: Any, track: Any, tracks: Any, scratch: Any, clock: float) -> None:
@@ -44,9 +46,6 @@ def review_if_due(peers: Any, track: Any, tracks: Any, scratch: Any, clock: floa
     while row != NONE:
         tracks[row].missed = min(tracks[row].missed + 1, _MOST_MISSED)
         row = tracks[row].next_peer
-
-
-_LEVELS, _DEVIATIONS, _JITTER, _PACES = range(4)
 
 
 @compiled

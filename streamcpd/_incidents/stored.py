@@ -22,6 +22,14 @@ _HEADER = struct.Struct("<4sHI")
 _TRACK_LINKS = ("next_in_series", "next_in_group", "next_peer", "peer_set")
 _SERIES_LINKS = ("group", "first_track")
 _FIRST_TRACK = ("first_track",)
+# The fields that are used as positions, each with its offset and what it must be less than.
+_POSITIONS = {
+    dtype: [(name, dtype.fields[name][1], limit) for name, limit in limits.items()]  # type: ignore[index]
+    for dtype, limits in (
+        (tables.MEMORY, {"place": tables.SLOTS, "cycle": tables.CYCLES}),
+        (tables.TRACK, {"reason": len(tables.REASONS)}),
+    )
+}
 
 Body = TypeVar("Body")
 
@@ -196,6 +204,10 @@ def _check(roster: Roster, unit: _Unit) -> None:
             records += [(memory, tables.MEMORY) for _, _, memory in series.tracks]
     if any(len(record) != dtype.itemsize for record, dtype in records):
         raise ValueError("the snapshot is corrupt: a record has the wrong size")
+    for record, dtype in records:
+        for name, offset, limit in _POSITIONS.get(dtype, ()):
+            if int.from_bytes(record[offset : offset + dtype[name].itemsize], "little") >= limit:
+                raise ValueError(f"the snapshot is corrupt: a record's {name} is out of range")
 
 
 def _load_series(roster: Roster, saved: _Series) -> Enrolled:

@@ -78,6 +78,11 @@ def test_a_key_written_as_promql_has_its_labels():
     assert notice.members[0].labels == {"__name__": "latency", "job": "web", "pod": "a"}
 
 
+def test_points_that_all_bear_one_stamp_are_still_judged():
+    found = Fleet(settle_after=20).update_many({"x": OUTAGE, "at": np.full(500, START)}, time="at")
+    assert [each.outcome for each in found.incidents] == [None, "settled"]
+
+
 def test_a_group_waits_for_its_series_until_flushed():
     rows = long_rows({"a": OUTAGE[:401], "b": levels([100, np.nan], [400, 1])})
     fleet = Fleet([])

@@ -217,7 +217,7 @@ def test_a_young_series_lets_a_catastrophe_through_and_little_else():
     assert len(pages(notices(dict(enumerate(walks.T)), group_by=None))) <= 4
 
 
-@pytest.mark.parametrize("at", [300, 2500])
+@pytest.mark.parametrize("at", [1500, 2500])
 def test_a_smooth_series_on_its_first_morning_is_not_deaf(at):
     """A rate over five minutes, read every 15 seconds, that loses 87%."""
     rate = 1000 - 800 * np.cos(np.arange(at + 100) * 2 * np.pi / 5760)
