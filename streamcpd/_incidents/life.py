@@ -27,9 +27,9 @@ from streamcpd._incidents.usual import note_incident
 
 _GRACE_POINTS = 6  # A fault takes a few points to show its size. That is not its worsening.
 _MUCH_WORSE = 6.0  # Times the worst member's surprise then,
-_MUCH_WIDER = 5.0  # or times the pooled evidence.
-_LEAST_POOLED = 0.6
-_LEAST_TOLD = 3.0  # The surprise that any incident counts as having begun with.
+_MUCH_WIDER = 4.0  # or times the pooled evidence.
+_LEAST_TOLD = 3.0  # The surprise that any incident counts as having begun with,
+_LEAST_POOLED = 0.6  # and the pooled evidence.
 # A member that is back soon after its last incident is flapping. This one waits twice as long.
 _SOON = 3  # Times as long as the last one waited.
 _MOST_PATIENCE = 4 * CALM_POINTS
