@@ -50,6 +50,8 @@ class Settings:
         is_vector = isinstance(find_distance(given["distance"]), VectorDistance)
         filters = Filters.checked(given["min_effect"], given["direction"], given["min_change"])
         horizon = given["horizon"]
+        if isinstance(given["stretch"], str) and given["stretch"] == "auto":
+            raise ValueError("stretch='auto' is for segment: a monitor needs a number of points")
         settings = cls(
             window=whole_number(
                 "window", given["window"], 8, MAX_WINDOW if is_vector else MAX_STORED_WINDOW

@@ -8,7 +8,7 @@ from streamcpd._input.features import Features
 from streamcpd._settings import Settings
 from streamcpd._stored.common import Count, StoredTimeline, dump_timeline, load_timeline, require
 from streamcpd._stream.state import Stream
-from streamcpd._stream.stretches import Stretches
+from streamcpd._stream.stretches import Found, Stretches
 
 
 class StoredStretches(StoredTimeline):
@@ -20,6 +20,7 @@ class StoredStretches(StoredTimeline):
     regime_start: Count
     lead: Count
     left_out: list[str]
+    waiting: tuple[Count, float, bool] | None
 
 
 def dump_stretches(front: Stretches, outside: list[Any] | None) -> StoredStretches:
@@ -33,6 +34,7 @@ def dump_stretches(front: Stretches, outside: list[Any] | None) -> StoredStretch
         regime_start=front.regime_start,
         lead=front.lead,
         left_out=sorted(front.left_out),
+        waiting=front.waiting,
     )
 
 
@@ -54,6 +56,9 @@ def load_stretches(stored: StoredStretches, stream: Stream, outside: list[Any]) 
     front.regime_start = stored.regime_start
     front.lead = stored.lead
     front.left_out = frozenset(stored.left_out)
+    if stored.waiting is not None:
+        front.waiting = Found(*stored.waiting)
+        require(front.waiting.position < stream.now and 0 < front.waiting.p_value <= 1, "change")
     require(stored.origin <= stored.regime_start <= stored.accepted, "regime")
     require(stored.lead < max(width, 1), "feature")
     summariser = front.summariser

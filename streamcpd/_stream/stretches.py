@@ -7,7 +7,7 @@ finds a change among the summaries, it looks at the points again, to place and d
 import itertools
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,14 @@ _WINDOW = 64  # Stretches. Half as many miss plain changes, and more cost memory
 _LEAST_EFFECT = 0.6
 
 
+class Found(NamedTuple):
+    """A change among the summaries."""
+
+    position: int
+    p_value: float
+    is_return: bool
+
+
 @dataclass(slots=True)
 class Stretches:
     settings: Settings  # The caller's, which count points.
@@ -41,6 +49,7 @@ class Stretches:
     regime_start: int = 0
     lead: int = 0  # The feature that led the last change.
     left_out: frozenset[str] = frozenset()
+    waiting: Found | None = None
 
     @classmethod
     def empty(cls, settings: Settings) -> "Stretches":
@@ -141,6 +150,7 @@ class Stretches:
         self.points = np.full((len(features.names), self.timeline.capacity), np.nan)
         self.stream = Stream.empty(self.stream.settings)
         self.origin = self.regime_start = self.timeline.accepted
+        self.waiting = None
 
     def _take(
         self, rows: np.ndarray, indices: np.ndarray, times: np.ndarray | None
@@ -160,14 +170,26 @@ class Stretches:
                 summary = np.hstack(
                     summariser.summarise(self.since(start), np.zeros(1, int), start)
                 )
-                for found in add_numbers(self.stream, summary, None):
-                    events += self._told(found, summariser)
+                events += self._hear(add_numbers(self.stream, summary, None), summariser)
         return events
 
-    def _told(self, found: ChangeEvent, summariser: Summariser) -> list[ChangeEvent]:
+    def _hear(self, found: list[ChangeEvent], summariser: Summariser) -> list[ChangeEvent]:
+        """Hold a change until a whole regime has followed it. Fewer points cannot describe it."""
+        events = []
+        waiting = [] if self.waiting is None else [self.waiting]
+        waiting += [Found(each.index, each.p_value, each.is_return) for each in found]
+        self.waiting = None
+        for each in waiting:
+            if self.stream.timeline.seen - each.position > FEWEST_IN_A_REGIME:
+                events += self._told(each, summariser)
+            elif self.waiting is None:  # A second one so soon is the same passage.
+                self.waiting = each
+        return events
+
+    def _told(self, found: Found, summariser: Summariser) -> list[ChangeEvent]:
         """A change among the summaries as one of the points, if it is worth reporting."""
         length = summariser.length
-        near = self.origin + found.index * length + (summariser.span - length) // 2
+        near = self.origin + found.position * length + (summariser.span - length) // 2
         first = max(self.regime_start, self.oldest)
         if near - first < summariser.span:
             return []  # The end of the passage that was reported already.

@@ -59,7 +59,7 @@ def describe_change(
         calmer, wilder = sorted([found.features[0].spread_before, found.features[0].spread_after])
         if wilder > _PLAIN_SPREAD * calmer:
             return ShapeChange(origin + at, found, False, None)
-    return ShapeChange(origin + at, found._replace(effect=effect), True, shape)
+    return ShapeChange(origin + at, found._replace(kind="location", effect=effect), True, shape)
 
 
 def level_change(
@@ -92,17 +92,16 @@ def _tell(before: np.ndarray, after: np.ndarray, length: int) -> tuple[Shape | N
     lead = int(np.abs(paces).argmax())
     if abs(paces[lead]) > math.log(_FASTER):
         return ("faster" if paces[lead] > 0 else "slower"), lead
-    roughness = _roughness(after) - _roughness(before)
-    roughness = np.nan_to_num(roughness)
-    lead = int(np.abs(roughness).argmax())
-    # In a short run of noise the roughness varies by chance, by about 1 / sqrt(n).
+    # In a short run of noise, correlations and roughness vary by chance, by about 1 / sqrt(n).
     chance = 4 / math.sqrt(min(before.shape[1], after.shape[1]))
-    if abs(roughness[lead]) > max(math.log(_ROUGHER), chance):
-        return ("rougher" if roughness[lead] > 0 else "smoother"), lead
     turns = np.abs(_correlations(after) - _correlations(before))
     np.fill_diagonal(turns, 0)
     if turns.max() > max(_PLAIN_TURN, chance):
         return "correlation", int(turns.max(axis=1).argmax())
+    roughness = np.nan_to_num(_roughness(after) - _roughness(before))
+    lead = int(np.abs(roughness).argmax())
+    if abs(roughness[lead]) > max(math.log(_ROUGHER), chance):
+        return ("rougher" if roughness[lead] > 0 else "smoother"), lead
     return None, None
 
 

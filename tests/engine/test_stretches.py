@@ -1,4 +1,7 @@
+import base64
+import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,7 @@ from streamcpd._retune import retuned
 from streamcpd.river import DistanceDrift
 from support.noise import indices, normal, one_by_one, stepped
 from support.shapes import CHANGES, wave
+from support.snapshot_cases import RATTLE, RATTLE_END, RATTLE_SAVED, rattle
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -48,6 +52,22 @@ def test_batches_single_points_and_restores_give_the_same_events():
         events += monitor.update_many(values[start : start + 97], times[start : start + 97])
     assert events == [event]
     assert (monitor.seen, monitor.skipped, monitor.settings["stretch"]) == (3000, 30, 40)
+
+
+def test_a_frozen_sample_resumes():
+    samples = json.loads((Path(__file__).parent / "data/stretch-v3.json").read_text())
+    monitor = Monitor.from_bytes(base64.b64decode(samples["early in a rattle"]))
+    (event,) = monitor.update_many(rattle(RATTLE_SAVED, RATTLE_END))
+    assert abs(event.index - RATTLE) <= 6 and event.shape == "rougher"
+
+
+def test_a_change_that_is_found_at_once_is_not_lost_for_want_of_points():
+    pair = np.sin(np.arange(2500) / 8)[:, None] * np.repeat([[1, 1], [1, -1]], [2000, 500], axis=0)
+    monitor, events = Monitor(stretch=50), []
+    for part in np.split(pair + 0.1 * normal((2500, 2), 4), 50):
+        monitor = Monitor.from_bytes(monitor.to_bytes())
+        events += monitor.update_many(part)
+    assert abs(events[-1].index - 2000) <= 50 and events[-1].shape == "correlation"
 
 
 def test_a_change_long_after_the_ring_has_filled_is_placed():

@@ -81,8 +81,13 @@ def test_a_bad_stretch_is_named(settings):
         segment(normal(500), **settings)
 
 
-def test_the_command_takes_a_stretch(tmp_path):
+@pytest.mark.parametrize(
+    "words",
+    ["segment --stretch auto --alpha 0.001", "watch --stretch 40 --arl 1e6"],
+    ids=["segment", "watch"],
+)
+def test_the_commands_take_a_stretch(tmp_path, words):
     pd.DataFrame({"pump": CHANGES["faster"][0](0)}).to_csv(tmp_path / "pump.csv", index=False)
-    command = [sys.executable, "-m", "streamcpd_connectors", "segment", tmp_path / "pump.csv"]
-    output = subprocess.check_output([*command, "--json", "--stretch", "auto", "--alpha", "0.001"])
-    assert json.loads(output)["shape"] == "faster"
+    command = [sys.executable, "-m", "streamcpd_connectors", *words.split(), "pump.csv", "--json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["shape"] == "faster" and "--period" not in done.stderr

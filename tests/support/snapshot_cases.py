@@ -78,5 +78,15 @@ MIDWAY = {
 }
 
 
+RATTLE_SAVED, RATTLE, RATTLE_END = 540, 500, 900  # For a monitor with a stretch of 12.
+
+
+def rattle(start, stop):
+    return [
+        math.sin(i * math.pi / 6) + 0.05 * _noise(i) + 0.5 * (i >= RATTLE) * (-1) ** i
+        for i in range(start, stop)
+    ]
+
+
 def midway(case, start, stop):
     return [MIDWAY[case][1](i) for i in range(start, stop)]

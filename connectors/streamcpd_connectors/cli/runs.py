@@ -146,7 +146,9 @@ def _events(
 
 
 def _has_period(watches: Watches) -> bool:
-    return any(watch.settings.get("period") for watch in (watches.rest, *watches.named))
+    """Or a stretch, which holds a cycle, and takes no period."""
+    settings = [watch.settings for watch in (watches.rest, *watches.named)]
+    return any(each.get("period") or each.get("stretch") for each in settings)
 
 
 def changes_summary(changes: int, runners: Sequence[KeyedRunner]) -> str:

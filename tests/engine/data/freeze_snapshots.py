@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 
 from streamcpd import Monitor
-from support.snapshot_cases import CASES, MIDWAY, SAVED, feed, midway
+from support.snapshot_cases import CASES, MIDWAY, RATTLE_SAVED, SAVED, feed, midway, rattle
 
 
 def freeze(name, monitors):
@@ -28,3 +28,6 @@ if __name__ == "__main__":
     for case, monitor in changing.items():
         monitor.update_many(midway(case, 0, MIDWAY[case][2]))
     freeze("midway", changing)
+    pump = Monitor(stretch=12, arl=1e6)
+    pump.update_many(rattle(0, RATTLE_SAVED))
+    freeze("stretch", {"early in a rattle": pump})
