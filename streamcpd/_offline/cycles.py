@@ -13,6 +13,7 @@ _FEWEST_CYCLES = 3.5  # Fewer, with no clock to back them, are taken for changes
 _BY_CHANCE = 7.0  # Standard errors, from the lowest of many autocorrelations to the highest.
 _MOST_BINS = 64
 _SLIP = 0.2  # Of a cycle, over the whole series: how wrong a length from the peaks may be.
+_FEWEST_MOVES = 10  # In a stretch of sparse counts. Empty ones in a row would pass for a regime.
 _NEARLY = 0.8  # Multiples of a cycle stand out about as far as it does. Take the first that does.
 
 
@@ -33,7 +34,9 @@ def stretch_length(values: np.ndarray) -> int:
     unevenness = max(np.sum(table**4) / max(3 * table.size, 1), 1)
     error = math.sqrt(memory * unevenness / count)
     if heights.max(initial=0) < _BY_CHANCE * error:
-        return least
+        moves = max(np.sum(values[:, 1:] != values[:, :-1], axis=1).max(), 1)
+        enough = math.ceil(_FEWEST_MOVES * count / moves)
+        return max(least, min(enough, count // _FEWEST_STRETCHES, LONGEST))
     cycle = int(lags[np.argmax(heights >= _NEARLY * heights.max())])
     return cycle * math.ceil(least / cycle)
 

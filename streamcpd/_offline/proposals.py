@@ -112,7 +112,7 @@ def _watch(search: StepSearch, xs: np.ndarray | list[int], **settings: Any) -> l
         horizon=None,
         **settings,
     )
-    found = []
+    found: list[ChangeEvent] = []
     for start in range(0, len(xs), _CHUNK):
         search.report("proposing", start / len(xs))
         found += monitor.update_many(xs[start : start + _CHUNK])

@@ -129,7 +129,7 @@ class Search:
         of_level = self._level_splits(searched, levels, of_shape, fewest)
         splits = sorted(of_shape + of_level)
         nears = [int(starts[each.position]) + (summariser.span - length) // 2 for each in splits]
-        events = []
+        events: list[ChangeEvent] = []
         start = 0
         for split, (near, stop) in zip(
             splits, itertools.pairwise([*nears, len(series)]), strict=True

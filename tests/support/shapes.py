@@ -35,6 +35,7 @@ CHANGES = {
     "spread": (lambda seed: normal(3000, seed) * (1 + 2 * LATE), "the spread of value rose"),
 }
 STEADY = {
+    "sparse counts": lambda seed: np.random.default_rng(seed).poisson(0.1, 3000),
     "noise": lambda seed: normal(3000, seed),
     # Its cycles slip past the stretches, slowly.
     "wave": lambda seed: wave(49.5 + seed / 30) + 0.05 * normal(3000, seed),

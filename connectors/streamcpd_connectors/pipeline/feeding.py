@@ -21,6 +21,7 @@ Outcome = tuple[int, ChangeEvent | Exception]
 
 
 def feed_batch(monitor: Monitor, batch: Batch, times: Any) -> list[ChangeEvent]:
+    events: list[ChangeEvent]
     if len(batch) >= SHORT_RUN:
         points = _by_column(batch.columns) if isinstance(batch.columns, list) else batch.columns
         events = monitor.update_many(points, times)
