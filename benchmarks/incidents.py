@@ -58,7 +58,7 @@ def read_hosts(folder: Path) -> list[Host]:
     for path in sorted(folder.glob("hosts/*")):
         table = pd.read_csv(path, index_col="time", parse_dates=True)
         labels = table.pop("incident").to_numpy(float)
-        hosts.append(Host(path.name.split(".")[0], table, labels))
+        hosts.append(Host(path.name.split(".")[0], table.astype(float), labels))
     return hosts
 
 
