@@ -83,6 +83,7 @@ def explain_features(
     if has_stepped:
         found.level_evidence[lead] += found.spread_evidence[lead]
         found.spread_evidence[lead] = 0.0
+    if has_stepped and len(values) > 1:  # Another may have stepped further.
         lead = int(np.where(found.spread_evidence == 0, found.level_evidence, -1).argmax())
     return explain_contrast(found, values.shape[1], names, lead)
 
@@ -91,39 +92,52 @@ def explain_contrast(
     found: Contrast, n: int, names: Sequence[str], lead: int | None = None, in_gaps: bool = False
 ) -> Explanation:
     """``n`` points were compared. ``lead`` is the feature that raised the alarm, if one did."""
-    shown = found.count.min(axis=0) > 0
-    evidence = found.evidence * shown
-    chance = chance_evidence.py_func(int(shown.sum()))
+    # Plain lists: most streams have few features, on which each call to numpy would be a detour.
+    counts = found.count.T.tolist()
+    of_level = found.level_evidence.tolist()
+    of_spread = found.spread_evidence.tolist()
+    shown = {f for f, sides in enumerate(counts) if min(sides) > 0}
+    chance = chance_evidence.py_func(len(shown))
+    evidence = [of_level[f] + of_spread[f] if f in shown else 0.0 for f in range(len(counts))]
     if in_gaps:
-        evidence = _gap_evidence(found, n)
-        shown |= evidence > chance
+        evidence = _gap_evidence(found, n).tolist()
+        shown |= {f for f, own in enumerate(evidence) if own > chance}
     if lead is not None:
-        shown[lead], evidence[lead] = True, max(evidence.max() * 1.01, chance)
-    if not shown.any():
+        shown.add(lead)
+        evidence[lead] = max(max(evidence) * 1.01, chance)
+    if not shown:
         return Explanation("location", 0.0)
     # Twice the log-likelihood ratio, roughly: one enormous step does not hide a merely large one.
-    weights = (n * np.log1p(evidence / n) + 1e-12).tolist()
-    rows = sorted(np.flatnonzero(shown).tolist(), key=lambda f: (-weights[f], names[f]))
+    weights = [n * math.log1p(own / n) + 1e-12 for own in evidence]
+    rows = sorted(shown, key=lambda f: (-weights[f], names[f]))
     total = math.fsum(weights[f] for f in rows)
-    # A feature with no value on one side is shown as it was on the other.
-    absent = found.count == 0
-    level, spread = (np.where(absent, each[::-1], each) for each in (found.level, found.spread))
-    columns = np.concatenate([level, spread, found.missing])
-    columns = np.where(columns == columns, columns, 0.0).T.tolist()
-    features = tuple(FeatureChange(names[f], weights[f] / total, *columns[f]) for f in rows)
+    levels = found.level.T.tolist()
+    spreads = found.spread.T.tolist()
+    gaps = found.missing.T.tolist()
+    features = tuple(
+        FeatureChange(
+            names[f],
+            weights[f] / total,
+            *_both_sides(levels[f], counts[f]),
+            *_both_sides(spreads[f], counts[f]),
+            *gaps[f],
+        )
+        for f in rows
+    )
     movers = tuple(f for f in rows if f == rows[0] or evidence[f] > chance)
     first = features[0]
     if in_gaps:
-        before, after = first.missing_before, first.missing_after
-        effect = _effect(after - before, *[math.sqrt(before * (1 - before))] * 2)
+        before = first.missing_before
+        spread = math.sqrt(before * (1 - before))
+        effect = _effect(first.missing_after - before, spread, spread)
         return Explanation("location", effect, features, pattern="missing", movers=movers)
     judged = rows if lead is None else [lead]
-    is_location = found.level_evidence[judged].sum() >= found.spread_evidence[judged].sum()
+    is_location = sum(of_level[f] for f in judged) >= sum(of_spread[f] for f in judged)
     explanation = Explanation(
         "location" if is_location else "scale",
         _effect(first.level_after - first.level_before, first.spread_before, first.spread_after),
         features,
-        is_faint=bool(evidence.max() < chance),
+        is_faint=max(evidence) < chance,
         movers=movers,
     )
     is_mix = is_location and len(rows) >= _MANY_FEATURES and first.share < _STANDS_OUT
@@ -133,6 +147,12 @@ def explain_contrast(
     if is_mix and (distance := _distance_moved(found, rows)) > 2 * explanation.effect:
         return explanation._replace(effect=min(distance, MAX_EFFECT), pattern="mix")
     return explanation
+
+
+def _both_sides(values: list[float], counts: list[float]) -> list[float]:
+    """A feature with no value on one side is shown as it was on the other."""
+    filled = [values[side] if counts[side] else values[1 - side] for side in range(2)]
+    return [0.0 if math.isnan(value) else value for value in filled]
 
 
 def _gap_evidence(found: Contrast, n: int) -> np.ndarray:

@@ -65,8 +65,12 @@ class Timeline:
         """Accept points with these indices. The caller keeps ``seen`` up to date."""
         count = len(indices)
         kept = min(count, self.capacity)
+        has_indices = self.indices is not None or indices[-1] != self.accepted + count - 1
+        if not has_indices and times is None and self.times is None:
+            self.accepted += count
+            return
         slots = np.arange(self.accepted + count - kept, self.accepted + count) % self.capacity
-        if self.indices is not None or indices[-1] != self.accepted + count - 1:
+        if has_indices:
             self._index_ring()[slots] = indices[-kept:]
         if times is None:
             if self.times is not None:

@@ -84,9 +84,10 @@ def _explain_points(
 ) -> Explanation:
     window = arrays.window
     names = stream.features.names
-    view, start, track, transition = (
-        int(candidate[name]) for name in ("found_by", "start", "track", "transition")
-    )
+    view = int(candidate["found_by"])
+    start = int(candidate["start"])
+    track = int(candidate["track"])
+    transition = int(candidate["transition"])
     origin = stream.now - int(window.state[0]["count"])
     if view == SIZE or start - origin < stream.settings.min_size // 2:
         first = max(first, stream.now - arrays.history.recent.shape[1])
@@ -159,7 +160,7 @@ def _drift_start(stream: Stream, arrays: Arrays, candidate: Record) -> int:
 def _offsets(stream: Stream, arrays: Arrays, candidate: Record, stop: int) -> dict[str, Offsets]:
     """For each feature that has a season, what turns its levels into real ones."""
     history = arrays.history
-    if not history.seasonal[:, OFFSET].any():
+    if stream.season is None or not history.seasonal[:, OFFSET].any():
         return {}
     oldest = max(stream.now - history.recent.shape[1], 0)
     start = min(max(int(candidate["start"]), oldest + 1), stream.now - 1)
