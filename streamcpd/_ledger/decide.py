@@ -36,7 +36,8 @@ def decide(fitted: Record, candidate: Record, ledger: Record, changes: np.ndarra
         return SILENT
     if _is_the_seasons_doing(candidate):
         return ROUTINE if np.isnan(candidate.as_it_is) else SILENT
-    if candidate.last_cycle >= 0.5 and not is_plain(fitted, candidate):
+    is_plain_step = is_plain(fitted, candidate) and candidate.ramp_gain < 0
+    if candidate.last_cycle >= 0.5 and not is_plain_step:
         return ROUTINE
     if not candidate.as_it_is >= 0.5 and _is_off_its_season(candidate, changes):
         return ROUTINE

@@ -68,13 +68,14 @@ def judge(
     stop: int,
 ) -> None:
     """Set the verdict. The regime before began at ``first``, and its own has lasted to ``stop``."""
-    candidate.age = stop - candidate.start
-    for suspect in range(candidate.suspect_count):
-        candidate.track = candidate.suspects[suspect]
-        candidate.kind = candidate.kinds[suspect]
+    # Python runs this too, as it stands: so fields are taken by name.
+    candidate["age"] = stop - candidate["start"]
+    for suspect in range(candidate["suspect_count"]):
+        candidate["track"] = candidate["suspects"][suspect]
+        candidate["kind"] = candidate["kinds"][suspect]
         measure(fitted, candidate, window, history, ledger, first)
-        candidate.verdict = decide(fitted, candidate, ledger.state[0], ledger.changes)
-        if candidate.verdict != ROUTINE:
+        candidate["verdict"] = decide(fitted, candidate, ledger.state[0], ledger.changes)
+        if candidate["verdict"] != ROUTINE:
             break
-    if candidate.verdict in (REPORT, SILENT, BURST):
+    if candidate["verdict"] in (REPORT, SILENT, BURST):
         note_change(fitted, candidate, ledger.state[0], ledger.changes)

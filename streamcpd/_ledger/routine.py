@@ -12,8 +12,8 @@ from streamcpd._ledger.ledger import EPOCH, EPOCHS, SPANS
 
 HABIT_BLOCKS = EPOCH * EPOCHS // BLOCK
 _FEWEST_PAIRS = 12  # Of blocks, to tell how much a track wanders.
-# The 0.8 quantile of squared differences between blocks is 1.64 for independent points, and a few
-# blocks of them can show twice that.
+# The 0.8 quantile of squared differences between blocks is 1.64 for independent points, and they
+# can show twice that by chance: more, if they are few.
 _CHANCE_WANDER = 2 * 1.64
 _USUAL = 0.95  # The quantile of all moves between blocks that counts as the usual one...
 _USUAL_PEAK = 0.75  # ...and that of each epoch's largest.
@@ -61,7 +61,7 @@ def wander_of(past: np.ndarray, inflation: float) -> float:
                 ratios[count] = 0.0 if math.isnan(apart) else BLOCK * apart * apart
                 count += 1
     if count >= _FEWEST_PAIRS:
-        shown = quantile(ratios[:count], 0.8) / _CHANCE_WANDER
+        shown = quantile(ratios[:count], 0.8) / (_CHANCE_WANDER * (1 + 2 * _FEWEST_PAIRS / count))
         inflation = np.inf if math.isnan(shown) else max(inflation, shown)
     return (1 - 1 / math.sqrt(inflation)) ** 2  # A little, which chance can give, counts for less.
 

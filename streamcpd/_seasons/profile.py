@@ -132,7 +132,10 @@ def close_lap(fit: Record, profile: np.ndarray, laps: int) -> bool:
         value = profile[CURRENT, slot] - level - trend * ((slot + 0.5) / slots - 0.5)
         profile[CURRENT, slot] = np.nan
         misses[slot] = value - shape[slot]
-        sizes[slot] = abs(misses[slot])
+        # What this lap and the last both missed is no noise.
+        sizes[slot] = abs(misses[slot] - profile[MISS, slot]) / math.sqrt(2)
+        if math.isnan(sizes[slot]):
+            sizes[slot] = abs(misses[slot])
         if math.isnan(shape[slot]):
             shape[slot] = clipped(value, LARGEST_SINGLE)
     noise = 1.5 * CLIP * middle(sizes)  # A median size is two thirds of a standard deviation.
@@ -156,4 +159,4 @@ def close_lap(fit: Record, profile: np.ndarray, laps: int) -> bool:
         sizes[slot] = abs(shape[slot])
     fit.height = quantile(sizes, 0.9)
     _fit_noise(fit, profile, noise, max(1 / max(laps - 1, 1), _LEAST_GAIN))
-    return corrected > max(slots / 10, 2)
+    return corrected > max(slots / 10, 8)

@@ -53,7 +53,7 @@ def _judge_mix(arrays: Arrays, candidate: Record, now: int) -> None:
 
 
 def _judge(arrays: Arrays, candidate: Record, first: int, stop: int) -> None:
-    judge(_fitted.RECORD[0], candidate, arrays.window, arrays.history, arrays.ledger, first, stop)
+    judge.py_func(_fitted.RECORD[0], candidate, *arrays[:3], first, stop)
 
 
 def _tell(stream: Stream, arrays: Arrays, candidate: Record) -> list[ChangeEvent]:

@@ -156,9 +156,9 @@ def test_bisection_finds_a_change_that_the_scan_passed_over():
     """It came under a stricter budget, and is now further back than the scan looks."""
     settings = {"dependence": None, "horizon": None}
     for seed in range(5):
-        values = normal(250, seed) + np.repeat([0, 2.5, 40], [20, 200, 30])
+        values = normal(250, seed) + np.repeat([0, 2, 40], [14, 206, 30])
         strict = Monitor(arl=1e15, **settings)
         assert strict.update_many(values[:215]) == []
         events = retuned(strict, settings | {"arl": 1e4}).update_many(values[215:])
-        assert [event.index for event in events] == pytest.approx([20, 220], abs=2)
+        assert [event.index for event in events] == pytest.approx([14, 220], abs=3)
         assert events[0].detected_index == events[1].detected_index

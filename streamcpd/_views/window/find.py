@@ -49,8 +49,8 @@ _TEST_SHARES = {
 # A change of shape or a fall in spread never shows in a few points, so none is spent there.
 _SHORTEST = (0, 0, 20, 14)
 # A confirmation that fails raises the gate's bar by half its shortfall, so that it is not tried
-# again at once. Only by this much if it failed as a burst, which one more point can make a regime.
-# Not if it changed the skewness by half as much: the gate was misinformed.
+# again at once. By at most this much, unless it failed because the stream wanders, which a few
+# more points will not change. Not if it changed the skewness by half as much: the gate was misled.
 _LITTLE_RAISE = 0.2
 
 
@@ -75,9 +75,10 @@ def confirm_promising(fitted: Record, window: Window) -> tuple[int, float]:
         if not surplus > state.bar[test]:
             continue
         skew = state.skew[test]
-        hopeless = state.needed[test] - 2 * GATE_SLACK
+        wanders = is_filtered(window.features)
+        hopeless = state.needed[test] - 2 * GATE_SLACK if wanders else 0.0
         log_p = confirm(fitted, window, test, state.split[test], hopeless)
-        if log_p <= state.log_budget and not is_filtered(window.features):
+        if log_p <= state.log_budget and not wanders:
             # Points scaled by a fit to earlier ones stand out slightly: in many dimensions, enough
             # to matter. So the last word comes from a fit that treats all points alike.
             refit(window, np.int64(0), state.count)
@@ -86,7 +87,9 @@ def confirm_promising(fitted: Record, window: Window) -> tuple[int, float]:
             return test, log_p
         if abs(state.skew[test] - skew) < _LITTLE_RAISE / 2:
             shortfall = (log_p - state.log_budget) / state.needed[test] / 2
-            state.bar[test] = surplus + (shortfall if log_p < 0 else _LITTLE_RAISE)
+            state.bar[test] = surplus + (
+                shortfall if wanders and log_p < 0 else min(shortfall, _LITTLE_RAISE)
+            )
     return -1, 0.0
 
 
