@@ -126,6 +126,7 @@ def f1(folder: Path, detect: Detector) -> float:
 DETECTORS: dict[str, Detector] = {
     "`Monitor`": monitor,
     "with `arl=1e9`": functools.partial(monitor, arl=1e9),
+    'with `period="auto"`': functools.partial(monitor, period="auto"),
     'with `period="1w"`': functools.partial(monitor, period="1w"),
     "with `habit=None`": functools.partial(monitor, habit=None),
     "3 sd band": band,

@@ -24,13 +24,13 @@ RNG = np.random.default_rng
 _POINTS = 200_000
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The median of several runs."""
+def seconds(work: Callable[[], object], repeats: int = 3, clock: Any = time.process_time) -> float:
+    """The median CPU time of several runs."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return float(np.median(times))
 
 
@@ -47,6 +47,16 @@ def batched(values: np.ndarray, **settings: Any) -> float:
     return 1e6 * seconds(lambda: Monitor(**settings).update_many(values)) / len(values)
 
 
+def beside_adwin(
+    cases: dict[str, Callable[[], float]], adwin: Callable[[], float]
+) -> Iterator[list[str]]:
+    for name, measure in cases.items():
+        # In turns, so that both meet the same load on the machine.
+        pairs = np.array([(measure(), adwin()) for _ in range(7)])
+        own, other = np.median(pairs, axis=0)
+        yield [name, f"{own:.2f}", f"{other:.2f}", f"{own / other:.1f}"]
+
+
 def print_per_point() -> None:
     from changepoint_online import Focus, Gaussian
     from river import drift
@@ -58,6 +68,8 @@ def print_per_point() -> None:
     cases: dict[str, Callable[[], float]] = {
         "`update_many`, one feature": lambda: batched(noise),
         "`update` in a Python loop": lambda: looped(Monitor, floats),
+        "with `period=288`": lambda: looped(lambda: Monitor(period=288), floats),
+        'with `period="auto"`': lambda: looped(lambda: Monitor(period="auto"), floats),
         "`update_many`, 16 features": lambda: batched(wide),
         "`update_many`, AR(0.9)": lambda: batched(UNCHANGING["AR(0.9)"](RNG(0), _POINTS)),
         "`update_many`, Bernoulli(0.1)": lambda: batched(RNG(0).random(_POINTS) < 0.1),
@@ -66,15 +78,8 @@ def print_per_point() -> None:
         "FOCuS": lambda: looped(lambda: Focus(Gaussian()), floats[:20_000]),
         "KSWIN": lambda: looped(lambda: drift.KSWIN(seed=0), floats[:3000]),
     }
-
-    def rows() -> Iterator[list[str]]:
-        for name, measure in cases.items():
-            # In turns, so that both meet the same load on the machine.
-            pairs = np.array([(measure(), looped(drift.ADWIN, floats)) for _ in range(7)])
-            own, adwin = np.median(pairs, axis=0)
-            yield [name, f"{own:.2f}", f"{adwin:.2f}", f"{own / adwin:.1f}"]
-
-    print_table(["", "µs a point", "ADWIN", "times ADWIN"], rows())
+    rows = beside_adwin(cases, lambda: looped(drift.ADWIN, floats))
+    print_table(["", "µs a point", "ADWIN", "times ADWIN"], rows)
 
 
 def print_real_metrics(folder: Path | None) -> None:
@@ -95,14 +100,14 @@ def print_real_metrics(folder: Path | None) -> None:
         taken = seconds(lambda: [Monitor(**settings).update_many(*each) for each in series])
         return 1e6 * taken / count
 
-    figures = {
-        "`update_many`": in_batches(),
-        '`update_many`, `period="1d"`': in_batches(period="1d"),
-        "`update` in a Python loop": in_loops(Monitor),
-        "ADWIN": in_loops(drift.ADWIN),
+    cases: dict[str, Callable[[], float]] = {
+        "`update_many`": in_batches,
+        'with `period="auto"`': lambda: in_batches(period="auto"),
+        'with `period="1d"`': lambda: in_batches(period="1d"),
+        "`update` in a Python loop": lambda: in_loops(Monitor),
     }
-    rows = ([name, f"{cost:.2f}"] for name, cost in figures.items())
-    print_table([f"{len(series)} real metrics", "µs a point"], rows)
+    rows = beside_adwin(cases, lambda: in_loops(drift.ADWIN))
+    print_table([f"{len(series)} real metrics", "µs a point", "ADWIN", "times ADWIN"], rows)
 
 
 def print_scaling() -> None:
@@ -138,7 +143,7 @@ def print_threads() -> None:
             ways = map, threads.map, processes.map
             times = [
                 [
-                    seconds(lambda run=run: list(run(_watch_noise, [features] * 2)), 1)
+                    seconds(lambda run=run: list(run(_watch_noise, [features] * 2)), 1, time.perf_counter)
                     for run in ways
                 ]
                 for _ in range(7)

@@ -246,7 +246,8 @@ def advance(address: int) -> int:
     """Take the offered rows. Return 0, or how many were taken when Python is needed.
 
     That is to describe a candidate whose verdict is REPORT, to test one of the MIX, or to see
-    whether a silent drift has bent. The next call goes on from the candidate's verdict before it takes a row.
+    whether a silent drift has bent. The next call goes on from the candidate's verdict before
+    it takes a row.
     """
     arrays = arrays_at(address)[3]
     room = scratch_row(arrays.window.sums.shape[2])

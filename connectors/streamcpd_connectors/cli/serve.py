@@ -123,6 +123,7 @@ def _run(settings: Mapping[str, Any], shutdown: Any) -> None:
         warm_up(
             lambda: logging.getLogger(__name__).info("compiling the detector; this is done once"),
             incidents=fleet_arguments(settings) is not None,
+            seasons=True,
         )
         source.run()
 

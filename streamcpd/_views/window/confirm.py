@@ -1,6 +1,7 @@
 """The careful test of one candidate split."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def longest_suffix(capacity: int, min_size: int) -> int:
 
 
 @inlined
-def lane_of(test: int) -> np.int64:
+def lane_of(test: int) -> Any:
     return np.int64(CAPPED if test == SHAPE else PLAIN)
 
 
