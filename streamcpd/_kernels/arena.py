@@ -29,7 +29,7 @@ class Arena:
         size = _ENTRY.size * (outside + len(arrays))
         for name, array in arrays.items():
             # Long rows start on a cache line, so that no vector straddles two.
-            size += -size % (8 if array.dtype.names else CACHE_LINE)
+            size += -size % (CACHE_LINE if array.dtype == float else 8)
             self._layout[name] = (array.shape, array.dtype, size)
             size += array.nbytes
         self._allocate(size)

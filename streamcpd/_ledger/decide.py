@@ -52,7 +52,8 @@ def decide(fitted: Record, candidate: Record, ledger: Record, changes: np.ndarra
     if _is_part_of_a_known_change(candidate, changes):
         return SILENT if candidate.log_p < ledger.log_budget - _WELL_PLACED else ROUTINE
     if ledger.has_habit and not is_by_size and candidate.kind != IN_GAPS:
-        if candidate.unusual < 1 or candidate.start < ledger.settles_at:
+        is_too_soon = np.isnan(candidate.unusual) and candidate.found_by >= COARSE
+        if candidate.unusual < 1 or is_too_soon or candidate.start < ledger.settles_at:
             return ROUTINE
         if ledger.has_features and _is_dwarfed(fitted, candidate, ledger, changes):
             return ROUTINE

@@ -147,8 +147,9 @@ def measure(
     past = past_blocks(history.blocks[track], ledger.changes, candidate.start, now)
     wander = wander_of(past, inflation(model.phi, model.share, np.int64(BLOCK)))
     candidate.spikes = count_spikes(fitted, past, candidate.size)
-    if not state.has_features and candidate.effect < 1:
-        candidate.unusual = np.inf  # The habit of the mean distance says nothing of other changes.
+    if not wander or (not state.has_features and candidate.effect < 1):
+        # The p-value stands. Nor does the habit of the mean distance speak for other changes.
+        candidate.unusual = np.inf
     elif candidate.kind == IN_LEVEL:
         level = middle(values[max((candidate.start - origin) // unit, 0) :])
         routine = routine_in_level(fitted, state, ledger.peaks[track], past, candidate.age)

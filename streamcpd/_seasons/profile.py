@@ -128,17 +128,19 @@ def close_lap(fit: Record, profile: np.ndarray, laps: int) -> bool:
         fit.climb = level
     fit.reference += level
     sizes = np.empty(slots)
+    changes = np.empty(slots)
     for slot in range(slots):
         value = profile[CURRENT, slot] - level - trend * ((slot + 0.5) / slots - 0.5)
         profile[CURRENT, slot] = np.nan
         misses[slot] = value - shape[slot]
-        # What this lap and the last both missed is no noise.
-        sizes[slot] = abs(misses[slot] - profile[MISS, slot]) / math.sqrt(2)
-        if math.isnan(sizes[slot]):
-            sizes[slot] = abs(misses[slot])
+        sizes[slot] = abs(misses[slot])
+        changes[slot] = abs(misses[slot] - profile[MISS, slot])
         if math.isnan(shape[slot]):
             shape[slot] = clipped(value, LARGEST_SINGLE)
-    noise = 1.5 * CLIP * middle(sizes)  # A median size is two thirds of a standard deviation.
+    typical = middle(sizes)
+    if middle(changes) < typical / 2:  # The last lap missed alike: so most of it is no noise.
+        typical = middle(changes)
+    noise = 1.5 * CLIP * typical  # A median size is two thirds of a standard deviation.
     corrected = 0
     gain = max(2 / max(laps, 2), _LEAST_GAIN)
     for slot in range(slots):

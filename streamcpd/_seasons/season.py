@@ -32,8 +32,8 @@ from streamcpd._seasons.search import WEEK, find_cycle
 MAX_SLOTS = 16_384  # Of a period that is given as a duration.
 AUTO_SLOTS = (288, 672)  # Five minutes of a day, and a quarter of an hour of a week: under 16 kB.
 PACE_POINTS = 16  # The median step between the first so many times is the stream's pace.
-SAMPLE = 256  # Entries in which a cycle is looked for. When they are full, each pair becomes one...
-MOST_STRIDE = 32  # ...until an entry is this many points. Then the sample begins anew.
+SAMPLE = 192  # Entries in which a cycle is looked for. When they are full, each pair becomes one...
+MOST_STRIDE = 64  # ...until an entry is this many points. Then the sample begins anew.
 _TRIAL_LAPS = 4  # A cycle that was found is not replaced before it has had so many to prove itself.
 _DAY = WEEK // 7
 

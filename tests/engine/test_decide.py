@@ -75,6 +75,8 @@ TABLE = {
     "after a known change": (COARSELY | {"earliest": 4900}, {}, [{}], REPORT),
     "within the habit": ({"unusual": 0.9}, {}, [], ROUTINE),
     "beyond the habit": ({"unusual": 1.1}, {}, [], REPORT),
+    "slow, and no habit yet": (COARSELY | {"unusual": np.nan}, {}, [], ROUTINE),
+    "quick, and no habit yet": ({"unusual": np.nan}, {}, [], REPORT),
     "the habit is off": ({"unusual": 0.9}, {"has_habit": 0}, [], REPORT),
     "size has asked the habit": ({"unusual": 0.9, "found_by": SIZE}, {}, [], REPORT),
     "gaps have no habit": ({"kind": IN_GAPS}, {}, GREAT, REPORT),
