@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcpd._kernels.history import BLOCK, OFFSET, UNEXPLAINED, WORD_LENGTH
+from streamcpd._kernels.history import BLOCK, LAST_MISS, OFFSET, UNEXPLAINED, WORD_LENGTH
 from streamcpd._kernels.order import middle
 from streamcpd._ledger.candidate import NO_CANDIDATE
 from streamcpd._ledger.habit import YOUNG_EPOCHS
@@ -70,6 +70,7 @@ def _adjust_anew(stream: Stream, arrays: Arrays, track: int) -> None:
         values = values * 0 + middle(values)
     history.recent[track, places] = values
     history.seasonal[track, OFFSET, places] = offsets
+    history.seasonal[track, LAST_MISS] = np.nan if offsets.any() else 0.0
     run = int(arrays.ledger.state[0]["run"])
     middles = arrays.size.middles[track]
     middles[:] = np.nan
