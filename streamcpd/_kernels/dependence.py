@@ -11,6 +11,7 @@ import numpy as np
 
 from streamcpd._kernels.jit import exact, inlined, kernel
 from streamcpd._kernels.order import greater, running_sums
+from streamcpd._kernels.robust import CLIP
 from streamcpd._kernels.window import BLOCK_SIZES, Record
 
 HORIZON = 64  # Models are ranked by their inflation over this many points.
@@ -143,7 +144,7 @@ def choose_model(channel: Record, caution: float) -> None:
 
 @kernel
 def is_one_step(series: np.ndarray) -> bool:
-    """Whether a single abrupt step explains most of the series, and leaves plain noise."""
+    """Whether the series is one large, abrupt step in plain noise."""
     n = len(series)
     total = squares = roughness = 0.0
     for i in range(n):
@@ -162,7 +163,9 @@ def is_one_step(series: np.ndarray) -> bool:
             step = -explained / before
             jump = series[t] - series[t - 1]
     is_abrupt = jump / step > 0.5
-    return is_abrupt and explained > squares / 2 and roughness > _ROUGH * (squares - explained)
+    noise = squares - explained
+    is_large = step * step * n > CLIP * CLIP * noise  # A noisy ramp's best step is under 2 sd.
+    return is_abrupt and is_large and roughness > _ROUGH * noise
 
 
 @inlined

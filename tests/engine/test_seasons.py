@@ -160,12 +160,12 @@ def test_the_week_takes_over_from_the_day_and_is_dropped_when_it_ends():
 
 @pytest.mark.parametrize("step", [1.0, 60.0, 300.0, 3600.0])
 def test_auto_takes_at_most_16_kb_more(step):
-    values, times = normal(1500), step * np.arange(1500)
+    values, times = normal(400), step * np.arange(400)
 
     def held(period):
         Monitor(period=period).update_many(values, times)  # What all monitors share is not counted.
         tracemalloc.start()
-        monitors = [Monitor(period=period) for _ in range(30)]
+        monitors = [Monitor(period=period) for _ in range(200)]
         for monitor in monitors:
             monitor.update_many(values, times)
         gc.collect()
