@@ -143,7 +143,11 @@ def print_threads() -> None:
             ways = map, threads.map, processes.map
             times = [
                 [
-                    seconds(lambda run=run: list(run(_watch_noise, [features] * 2)), 1, time.perf_counter)
+                    seconds(
+                        lambda run=run: list(run(_watch_noise, [features] * 2)),
+                        1,
+                        time.perf_counter,
+                    )
                     for run in ways
                 ]
                 for _ in range(7)

@@ -165,7 +165,7 @@ def is_one_step(series: np.ndarray) -> bool:
     is_abrupt = jump / step > 0.5
     noise = squares - explained
     is_large = step * step * n > CLIP * CLIP * noise  # A noisy ramp's best step is under 2 sd.
-    return is_abrupt and is_large and roughness > _ROUGH * noise
+    return is_abrupt and is_large and explained > noise and roughness > _ROUGH * noise
 
 
 @inlined

@@ -138,7 +138,7 @@ def close_lap(fit: Record, profile: np.ndarray, laps: int) -> bool:
         if math.isnan(shape[slot]):
             shape[slot] = clipped(value, LARGEST_SINGLE)
     typical = middle(sizes)
-    if middle(changes) < typical:  # The last lap missed alike: so most of it is no noise.
+    if middle(changes) < 2 * typical / 3:  # The last lap missed alike: so most of it is no noise.
         typical = middle(changes) / math.sqrt(2)
     noise = 1.5 * CLIP * typical  # A median size is two thirds of a standard deviation.
     corrected = 0
