@@ -14,7 +14,7 @@ ECHO_PENALTY = 2.5  # Points that raised a false alarm would raise another on th
 
 # Fitted to real metrics, to find as many planted and labelled changes as few events allow.
 
-SIZE_NEEDED = (4.0, 3.4, 1.5)  # An alarming move at the default budget, in usual moves.
+SIZE_NEEDED = (4.0, 3.4, 1.55)  # An alarming move at the default budget, in usual moves.
 RARE_EPOCHS = (0.3, 0.25, 0.1)  # The share of epochs with a move larger than the usual one.
 HEAVY_MARGIN = (6.0, 3.0, 1.0)  # The most by which a heavy tail widens the usual move.
 YOUTH = 3.0  # The usual move is also widened by about this many over the number of epochs.

@@ -120,7 +120,8 @@ def explain_contrast(
             weights[f] / total,
             *_both_sides(levels[f], counts[f]),
             *_both_sides(spreads[f], counts[f]),
-            *gaps[f],
+            missing_before=gaps[f][0],
+            missing_after=gaps[f][1],
         )
         for f in rows
     )
@@ -149,10 +150,11 @@ def explain_contrast(
     return explanation
 
 
-def _both_sides(values: list[float], counts: list[float]) -> list[float]:
+def _both_sides(values: list[float], counts: list[float]) -> tuple[float, float]:
     """A feature with no value on one side is shown as it was on the other."""
     filled = [values[side] if counts[side] else values[1 - side] for side in range(2)]
-    return [0.0 if math.isnan(value) else value for value in filled]
+    before, after = (0.0 if math.isnan(value) else value for value in filled)
+    return before, after
 
 
 def _gap_evidence(found: Contrast, n: int) -> np.ndarray:

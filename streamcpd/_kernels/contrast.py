@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamcpd._kernels.jit import exact, inlined
+from streamcpd._kernels.jit import cold, exact, inlined
 from streamcpd._kernels.robust import level_and_spread
 
 WILD = 4.0  # Standard deviations beyond which a value is pulled in.
@@ -121,7 +121,7 @@ def _count_recurring(values: np.ndarray, result: np.ndarray, side: int) -> None:
         result[SPREADS, side] = math.sqrt((squares - total * total / count) / (count - 1))
 
 
-@exact
+@cold
 def compare_features(values: np.ndarray, t: int, inflations: np.ndarray) -> np.ndarray:
     """Return ``compare_row``'s result for each row, discounted if the feature wanders anyway."""
     results = np.empty((len(values), 4, 2))

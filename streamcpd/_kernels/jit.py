@@ -24,8 +24,10 @@ _OPTIONS: dict[str, Any] = {
 }
 # In these packages Python never calls a private kernel, so none needs the code to be called so.
 _MONITORS = tuple(f"streamcpd._{name}" for name in ("kernels", "ledger", "views", "stream."))
+_CONFIG: Any = numba.config
+_USUAL_LEVEL = _CONFIG.OPT
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (streamcpd\.[\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from (streamcpd\.[\w.]+) import ([a-z_, ]*)", re.MULTILINE)
 
 
 @functools.cache
@@ -34,14 +36,16 @@ def _digest(module: str) -> str:
     path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
     if not path.is_file():
         return ""
-    source = path.read_bytes()
-    digest = hashlib.sha256(source)
-    for imported in _IMPORT.findall(source):
-        digest.update(_digest(imported.decode()).encode())
+    source = path.read_text("utf-8")
+    digest = hashlib.sha256(source.encode())
+    for origin, names in _IMPORT.findall(source):
+        is_package = _ROOT.joinpath(*origin.split(".")).is_dir()
+        modules = [f"{origin}.{name}" for name in names.split(", ")] if is_package else [origin]
+        digest.update("".join(map(_digest, modules)).encode())
     return digest.hexdigest()[:8]
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., Any], is_cold: bool = False, **options: Any) -> Any:
     """Compile on first use, release the GIL, and cache wherever a directory can be written."""
     function.__qualname__ += f"_{_digest(function.__module__)}"
     if getattr(numba.config, "BOUNDSCHECK", None):  # Nor does numba notice this setting.
@@ -52,7 +56,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     # numba would compile a kernel anew for each constant that another kernel passes to it.
     template = compiled.get_call_template
     compiled.get_call_template = lambda types, named: template([*map(unliteral, types)], named)
-    compiled.compile = _without_collector(compiled.compile)
+    compiled.compile = _sooner(compiled.compile, is_cold)
     if (cache := read_only_cache(function)) is not None:
         compiled._cache = cache
         return compiled
@@ -66,15 +70,18 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     return compiled
 
 
-def _without_collector(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _sooner(compile_for: Callable[[Any], Any], is_cold: bool) -> Callable[[Any], Any]:
     """Searching the compiler's objects for garbage would take a quarter of its time."""
 
     def paused(types: Any) -> Any:
         was_collecting = gc.isenabled()
+        level = _CONFIG.OPT
         gc.disable()
+        _CONFIG.OPT = type(level)(1) if is_cold else _USUAL_LEVEL
         try:
             return compile_for(types)
         finally:
+            _CONFIG.OPT = level
             if was_collecting:
                 gc.enable()
 
@@ -106,6 +113,14 @@ def exact(function: Callable[..., Any]) -> Any:
     Other kernels' last bits depend on the processor, and on whether they came from the cache.
     """
     return kernel(function, fastmath=False)
+
+
+def cold(function: Callable[..., Any]) -> Any:
+    """An ``exact`` kernel that runs seldom, or only calls others, and so is lightly optimised.
+
+    numba would otherwise spend long on optimising again all that it calls.
+    """
+    return kernel(function, is_cold=True, fastmath=False)
 
 
 def leaf(function: Callable[..., Any]) -> Any:

@@ -14,7 +14,7 @@ from streamcpd._kernels.contrast import (
     SPREADS,
     compare_row,
 )
-from streamcpd._kernels.jit import exact, inlined
+from streamcpd._kernels.jit import cold, inlined
 from streamcpd._kernels.order import middle
 from streamcpd._kernels.robust import CLIP, clipped
 
@@ -101,7 +101,7 @@ def _smoothness(early: np.ndarray) -> float:
     return min(max(1 - moves / (n - 1) / (2 * variance), 0.0), 0.95)
 
 
-@exact
+@cold
 def place_step(values: np.ndarray, t: int, low: int) -> int:
     """Place a step that has lasted from t at the latest, or nearly, and began at ``low`` or later.
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamcpd._kernels.jit import exact, inlined
+from streamcpd._kernels.jit import cold, inlined
 from streamcpd._kernels.order import IN_ORDER, extremes, middle
 from streamcpd._kernels.window import Record
 
@@ -16,7 +16,7 @@ _ARRIVED = 0.85  # The share of the way at which a point belongs to the new leve
 _SHORTEST_RAMP = 8  # Fewer values show no slope.
 
 
-@exact
+@cold
 def measure_jump(before: np.ndarray, after: np.ndarray, min_size: int) -> tuple[float, int]:
     """How far the first points jumped, if abruptly, and after how many they came back. Or 0."""
     base = middle(before)
@@ -51,7 +51,7 @@ def measure_transition(candidate: Record, after: np.ndarray, base: float, spread
         candidate.transition = i + 1
 
 
-@exact
+@cold
 def ramp_against_step(values: np.ndarray, t: int) -> tuple[float, int]:
     """How much better a level and then a slope fit than a step at t, and where the slope begins.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcpd._kernels.jit import exact, inlined
+from streamcpd._kernels.jit import cold, exact, inlined
 from streamcpd._kernels.window import Record
 from streamcpd._ledger.candidate import (
     BURST,
@@ -28,7 +28,7 @@ _CLEAR_RAMP = 12.0
 _REPEAT_FACTOR = 4  # A drift's 1st, 4th, 16th... alarm is reported: each says it has gone far.
 
 
-@exact
+@cold
 def decide(fitted: Record, candidate: Record, ledger: Record, changes: np.ndarray) -> int:
     """The first rule that applies gives the verdict. docs/method.md has a sentence on each."""
     is_by_size = candidate.found_by == SIZE
@@ -132,7 +132,7 @@ def is_plain(fitted: Record, candidate: Record) -> bool:
     return candidate.found_by == SIZE or candidate.effect >= fitted.plain_effect
 
 
-@exact
+@cold
 def drift_count(fitted: Record, candidate: Record, ledger: Record, changes: np.ndarray) -> int:
     """How many gradual moves in a row the same way this one makes, or 0 if it is a step."""
     has_arrived = candidate.transition and candidate.age < 2 * ledger.min_size

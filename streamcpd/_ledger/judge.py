@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamcpd._kernels.history import History, unrolled
-from streamcpd._kernels.jit import exact, inlined
+from streamcpd._kernels.jit import cold, inlined
 from streamcpd._kernels.window import Record, Window
 from streamcpd._ledger.candidate import BURST, REPORT, ROUTINE, SILENT
 from streamcpd._ledger.course import measure_jump
@@ -13,7 +13,7 @@ from streamcpd._ledger.ledger import RUNS_BEFORE, Ledger, last_change
 from streamcpd._ledger.measure import measure
 
 
-@exact
+@cold
 def note_change(fitted: Record, candidate: Record, ledger: Record, changes: np.ndarray) -> None:
     """Enter a judged candidate as the newest change. The oldest is forgotten."""
     candidate.drifts = drift_count(fitted, candidate, ledger, changes)
@@ -38,7 +38,7 @@ def note_change(fitted: Record, candidate: Record, ledger: Record, changes: np.n
     change.is_told = is_told
 
 
-@exact
+@cold
 def note_bursts(
     ledger: Record, changes: np.ndarray, recent: np.ndarray, now: int, every: int
 ) -> None:

@@ -15,7 +15,7 @@ from streamcpd._kernels.history import (
     History,
     values_since,
 )
-from streamcpd._kernels.jit import exact, inlined
+from streamcpd._kernels.jit import cold, inlined
 from streamcpd._kernels.order import middle
 from streamcpd._kernels.robust import level_and_spread
 from streamcpd._kernels.window import LOCATION, Record, Window
@@ -75,7 +75,7 @@ def _measure_blocks(candidate: Record, blocks: np.ndarray, t: int) -> tuple[floa
     return spread_before, spread_after
 
 
-@exact
+@cold
 def _seasonal_move(ring: np.ndarray, first: int, start: int, stop: int) -> float:
     """The move, at ``start``, of what a season says of the points from ``first`` to ``stop``."""
     values = np.empty(stop - first)
@@ -105,7 +105,7 @@ def _measure_season(candidate: Record, ledger: Record, seasonal: np.ndarray, now
         candidate.last_cycle = 0 * seasonal[LAST_MISS, first & (seasonal.shape[1] - 1)]
 
 
-@exact
+@cold
 def measure(
     fitted: Record, candidate: Record, window: Window, history: History, ledger: Ledger, first: int
 ) -> None:

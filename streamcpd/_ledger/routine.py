@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamcpd._kernels.history import BLOCK, MEAN, SPREAD
-from streamcpd._kernels.jit import exact, inlined
+from streamcpd._kernels.jit import cold, inlined
 from streamcpd._kernels.order import middle, quantile
 from streamcpd._kernels.window import Record
 from streamcpd._ledger.ledger import EPOCH, EPOCHS, SPANS
@@ -21,7 +21,7 @@ _LEAST_SPREAD = 0.003  # Of the usual one: keeps the logarithm of a constant blo
 _STEADY_SPREAD = 0.55  # The usual move of a block's log spread, in noise of constant variance.
 
 
-@exact
+@cold
 def past_blocks(blocks: np.ndarray, changes: np.ndarray, start: int, now: int) -> np.ndarray:
     """Return [MEAN or SPREAD, block] for one track's blocks before point ``start``.
 
@@ -66,7 +66,7 @@ def wander_of(past: np.ndarray, inflation: float) -> float:
     return (1 - 1 / math.sqrt(inflation)) ** 2  # A little, which chance can give, counts for less.
 
 
-@exact
+@cold
 def usual_between(values: np.ndarray, length: int) -> float:
     """The usual move from ``length`` blocks to as many after them, or NaN if too few show it."""
     length = max(min(length, len(values) // 4), 1)

@@ -8,7 +8,7 @@ from numba import carray
 
 from streamcpd._kernels.arena import cube_at, matrix_at, start_of, table_at
 from streamcpd._kernels.history import LAST_MISS, OFFSET, UNEXPLAINED, UNIT
-from streamcpd._kernels.jit import exact, inlined, leaf, merged
+from streamcpd._kernels.jit import cold, inlined, leaf, merged
 from streamcpd._kernels.robust import clipped
 from streamcpd._kernels.window import Record
 from streamcpd._seasons.profile import (
@@ -283,7 +283,7 @@ def _end_lap(season: SeasonArrays, which: int, clock: float) -> None:
             season.state[0].due = SWITCHED
 
 
-@exact
+@cold
 def adjust(address: int) -> int:
     """Adjust the offered rows, and return how many. If not all, the state says what is due."""
     done = np.int64(0)

@@ -19,6 +19,7 @@ SHAPE, MISS, CURRENT = range(3)
 _LEAST_GAIN = (
     1 / 3
 )  # Of an agreed miss that is within the noise: so a profile rests on several laps.
+_FEW_SLOTS = 8
 _LEAST_UNIT = 0.1  # The noise is never taken to be narrower than this share of the mean.
 LARGEST_SINGLE = 1e37  # Profiles are kept in single precision, to be small.
 
@@ -138,7 +139,8 @@ def close_lap(fit: Record, profile: np.ndarray, laps: int) -> bool:
         if math.isnan(shape[slot]):
             shape[slot] = clipped(value, LARGEST_SINGLE)
     typical = middle(sizes)
-    if middle(changes) < 2 * typical / 3:  # The last lap missed alike: so most of it is no noise.
+    # If the last lap missed alike, most of it is no noise. A few slots can do so by chance.
+    if middle(changes) < 2 * typical / 3 and slots > 2 * _FEW_SLOTS:
         typical = middle(changes) / math.sqrt(2)
     noise = 1.5 * CLIP * typical  # A median size is two thirds of a standard deviation.
     corrected = 0
@@ -161,4 +163,4 @@ def close_lap(fit: Record, profile: np.ndarray, laps: int) -> bool:
         sizes[slot] = abs(shape[slot])
     fit.height = quantile(sizes, 0.9)
     _fit_noise(fit, profile, noise, max(1 / max(laps - 1, 1), _LEAST_GAIN))
-    return corrected > max(slots / 10, 8)
+    return corrected > max(slots / 10, _FEW_SLOTS)

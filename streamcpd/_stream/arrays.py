@@ -13,7 +13,7 @@ from streamcpd._distances.base import VectorDistance
 from streamcpd._fitted import FITTED
 from streamcpd._kernels.arena import Arena, cube_at, matrix_at, start_of, table_at
 from streamcpd._kernels.history import BLOCK, History
-from streamcpd._kernels.jit import kernel, merged
+from streamcpd._kernels.jit import cold, merged
 from streamcpd._kernels.sums import rebuild
 from streamcpd._kernels.window import AS_GIVEN, CHANNEL, STATE, STORED, Window, new_window
 from streamcpd._ledger.candidate import CANDIDATE
@@ -118,7 +118,7 @@ def arrays_at(address: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Arrays]
     )
 
 
-@kernel
+@cold
 def rebuild_at(address: int) -> None:
     """Build the window's sums. Handing numba the arrays themselves would take longer than that."""
     rebuild(arrays_at(address)[3].window)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamcpd._kernels.history import BLOCK, LAST_MISS, OFFSET, UNEXPLAINED, UNIT, close_block
-from streamcpd._kernels.jit import inlined, kernel, leaf, uncounted
+from streamcpd._kernels.jit import cold, inlined, leaf, uncounted
 from streamcpd._kernels.order import extremes, greater, median, median_of_four, shift_in
 from streamcpd._kernels.points import place_newest
 from streamcpd._kernels.scratch import scratch_row
@@ -241,7 +241,7 @@ def _go_on(candidate: Record, arrays: Arrays) -> None:
         restart_size(arrays.size, arrays.history.recent, ledger, now)
 
 
-@kernel
+@cold
 def advance(address: int) -> int:
     """Take the offered rows. Return 0, or how many were taken when Python is needed.
 

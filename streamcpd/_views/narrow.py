@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamcpd._kernels.dependence import inflation
-from streamcpd._kernels.jit import inlined, kernel, merged_leaf, uncounted
+from streamcpd._kernels.jit import cold, inlined, merged_leaf, uncounted
 from streamcpd._kernels.one_series import (
     EVEN_ODDS,
     best_suffix,
@@ -154,7 +154,7 @@ def _confirm(window: Window, f: int, series: int) -> tuple[float, int]:
     return log_p, t
 
 
-@kernel
+@cold
 def find_narrowly(candidate: Record, view: Record, window: Window) -> None:
     """Look at each feature, and propose the strongest change that is confirmed."""
     state = window.state[0]

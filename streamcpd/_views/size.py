@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcpd._kernels.history import unrolled
-from streamcpd._kernels.jit import exact, inlined, leaf
+from streamcpd._kernels.jit import cold, inlined, leaf
 from streamcpd._kernels.order import (
     IN_ORDER,
     extremes,
@@ -150,7 +150,7 @@ def lasting_move(
     return move / usual
 
 
-@exact
+@cold
 def strongest_move(
     fitted: Record,
     view: SizeView,

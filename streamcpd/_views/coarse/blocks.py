@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcpd._kernels.history import BLOCK, MEAN
-from streamcpd._kernels.jit import inlined, kernel, uncounted
+from streamcpd._kernels.jit import cold, inlined, uncounted
 from streamcpd._kernels.one_series import (
     EVEN_ODDS,
     best_suffix,
@@ -172,7 +172,7 @@ def _note_interval(candidate: Record, values: np.ndarray, best: float, now: int)
             candidate.latest = max(candidate.latest, now - (m - 1) * BLOCK - 1)
 
 
-@kernel
+@cold
 def find_coarsely(
     candidate: Record,
     view: CoarseView,

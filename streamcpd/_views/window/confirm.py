@@ -32,6 +32,7 @@ _LOPSIDED = 0.8  # The skewness from which data stray into one tail only.
 # earns the benefit of the doubt, and after so many points the usual caution is enough.
 _CAUTION_AT_FIRST = 0.945
 _ENOUGH_HISTORY = 400
+_PLAINLY_EXPLAINED = 0.72  # Of the variance, by a step of over 3 sd. A ramp reaches two thirds.
 _MOST_RELIEF = 0.6  # Smooth noise can look like one step too, so this is all that a score regains.
 
 
@@ -81,7 +82,7 @@ def _kept_share(probe: Record, values: np.ndarray, t: int, explained: float) -> 
     earned = min(probe.pairs[0] / _ENOUGH_HISTORY, 1.0)
     caution = _CAUTION_AT_FIRST + earned * (CAUTION - _CAUTION_AT_FIRST)
     by_window = 1 / inflation_within_sides(values, t, caution)
-    if is_one_step(values):
+    if explained > _PLAINLY_EXPLAINED and is_one_step(values):
         step_to_noise = explained / max(1 - explained, 1e-3)
         relieved = math.log1p(step_to_noise * by_window) / explained
         by_window = max(by_window, min(relieved, _MOST_RELIEF))

@@ -12,7 +12,7 @@ from streamcpd._kernels.contrast import (
     compare_features,
 )
 from streamcpd._kernels.dependence import inflation
-from streamcpd._kernels.jit import inlined, kernel
+from streamcpd._kernels.jit import cold, inlined, kernel
 from streamcpd._kernels.place import likeliest_split, stuck_since
 from streamcpd._kernels.scan import z_curves
 from streamcpd._kernels.window import (
@@ -183,7 +183,7 @@ def _name_suspects(candidate: Record, window: Window, test: int, t: int) -> None
         evidence[lead, OF_LEVEL] = -np.inf
 
 
-@kernel
+@cold
 def propose_split(candidate: Record, window: Window, test: int, t: int, log_p: float) -> None:
     state = window.state[0]
     t = _placed(window, test, t)
