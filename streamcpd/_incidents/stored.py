@@ -205,9 +205,9 @@ def _check(roster: Roster, unit: _Unit) -> None:
     if any(len(record) != dtype.itemsize for record, dtype in records):
         raise ValueError("the snapshot is corrupt: a record has the wrong size")
     for record, dtype in records:
-        for name, offset, limit in _POSITIONS.get(dtype, ()):
-            if int.from_bytes(record[offset : offset + dtype[name].itemsize], "little") >= limit:
-                raise ValueError(f"the snapshot is corrupt: a record's {name} is out of range")
+        for field, offset, limit in _POSITIONS.get(dtype, ()):
+            if int.from_bytes(record[offset : offset + dtype[field].itemsize], "little") >= limit:
+                raise ValueError(f"the snapshot is corrupt: a record's {field} is out of range")
 
 
 def _load_series(roster: Roster, saved: _Series) -> Enrolled:
