@@ -76,13 +76,20 @@ def unit_at(fit: Record, departure: float) -> float:
 
 
 @exact
-def _fit_noise(fit: Record, profile: np.ndarray, bound: float, gain: float) -> None:
+def _fit_noise(fit: Record, profile: np.ndarray, laps: int) -> None:
     """Noise often grows with the level. Fit that as a line, as far as it is clearly there."""
+    # It is measured from one slot to the next, so that a step within the lap does not count. The
+    # first lap missed nothing, and its noise is in the shape.
+    noisy = profile[SHAPE if laps == 1 else MISS]
+    steps = np.empty(len(noisy))
+    for slot in range(len(noisy)):
+        steps[slot] = abs(float(noisy[slot]) - noisy[slot - 1])
+    bound = CLIP * CLIP * middle(steps)
+    gain = max(1 / max(laps - 1, 1), _LEAST_GAIN)
     count = total = squares = sizes = products = 0.0
     for slot in range(profile.shape[1]):
         departure = float(profile[SHAPE, slot])
-        # From one slot's miss to the next, so that a step within the lap does not count as noise.
-        size = abs(clipped(float(profile[MISS, slot] - profile[MISS, slot - 1]), bound))
+        size = clipped(steps[slot], bound)
         if not math.isnan(size):
             count += 1
             total += departure
@@ -162,5 +169,5 @@ def close_lap(fit: Record, profile: np.ndarray, laps: int) -> bool:
     for slot in range(slots):
         sizes[slot] = abs(shape[slot])
     fit.height = quantile(sizes, 0.9)
-    _fit_noise(fit, profile, noise, max(1 / max(laps - 1, 1), _LEAST_GAIN))
+    _fit_noise(fit, profile, laps)
     return corrected > max(slots / 10, _FEW_SLOTS)

@@ -9,6 +9,7 @@ _FEWEST_CYCLES = 2.5  # That the sample must hold.
 # random walk is high at every lag, but has no such dip.
 _CLEAR_PEAK = 0.4
 _AS_HIGH = 0.85  # A peak this nearly as high as the highest is the cycle, and the other a multiple.
+_AS_GOOD = 1.1  # Lengths whose mismatch is within this factor of the least cannot be told apart.
 WEEK = 604_800  # Seconds.
 
 
@@ -27,7 +28,7 @@ def find_cycle(sample: np.ndarray, stride: int) -> int | None:
     peaks = lags[is_peak & (heights[lead, lags] > _AS_HIGH * heights[lead].max())]
     if not len(peaks) or peaks[0] < 4 * (stride > 1):  # Finer samples have shown so short a one.
         return None
-    return _rounded(_refined(curve, int(peaks[0])) * stride, stride)
+    return _exact_length(sample[lead].astype(float), int(peaks[0]), stride)
 
 
 def _autocorrelations(values: np.ndarray) -> np.ndarray:
@@ -42,24 +43,26 @@ def _autocorrelations(values: np.ndarray) -> np.ndarray:
     return covariances / np.maximum(covariances[:, :1], 1e-9)
 
 
-def _refined(curve: np.ndarray, lag: int) -> float:
-    """Later peaks give the length more finely, and so does a parabola through each."""
-    length = float(lag)
-    multiple = 1
-    while (multiple + 0.25) * length < 2 * len(curve) / 3:
-        reach = max(int(length / 4), 0)
-        first = round(multiple * length) - reach
-        peak = first + int(curve[first : first + 2 * reach + 1].argmax())
-        before, at, after = curve[peak - 1 : peak + 2]
-        bend = 2 * at - before - after
-        shift = min(max((after - before) / (2 * bend), -0.5), 0.5) if bend > 0 else 0.0
-        length = (peak + shift) / multiple
-        multiple += 1
-    return length
+def _exact_length(values: np.ndarray, lag: int, stride: int) -> int:
+    """The length in points, near ``lag`` entries, at which the values best match their own past.
+
+    Cycles are mostly round: of those that are as good, take the one with most of a week's factors.
+    """
+    low, middle, high = np.nanquantile(values, [0.02, 0.5, 0.98])
+    values = np.clip(np.where(np.isnan(values), middle, values), low, high)
+    reach = (stride - 1) + lag * stride // 20
+    lengths = np.arange(max(lag * stride - reach, 2), lag * stride + reach + 1)
+    mismatch = _mismatch(values, lengths / stride)
+    if (cycles := 2 * len(values) // (3 * (lag + 1))) > 1:  # The furthest shows it most finely.
+        mismatch += _mismatch(values, cycles * lengths / stride)
+    fitting = lengths[mismatch <= _AS_GOOD * mismatch.min()].tolist()
+    return max(fitting or [lag * stride], key=lambda points: math.gcd(points, WEEK))
 
 
-def _rounded(length: float, stride: int) -> int:
-    """Cycles are mostly round: take the length that fits and has most of a week's factors."""
-    slack = (stride - 1) / 2 + length / 100
-    fitting = range(round(length - slack), round(length + slack) + 1)
-    return max(fitting, key=lambda points: (math.gcd(points, WEEK), -abs(points - length)))
+def _mismatch(values: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """For each lag, which need not be whole, the variance of the values less those so far back."""
+    clock = np.arange(len(values))
+    later = clock[math.ceil(lags.max()) :]
+    differences = values[later] - np.interp(later - lags[:, None], clock, values)
+    part = lags % 1
+    return differences.var(axis=1) / (1 - part * (1 - part))  # Interpolating also calms the noise.

@@ -125,7 +125,7 @@ def choice(monitor):
     return season.cycles[which]["step"] * profiles[which].shape[2] if which in profiles else None
 
 
-@pytest.mark.parametrize("length", [7, 24, 60, 288])
+@pytest.mark.parametrize("length", [7, 24, 60, 101, 288])
 @pytest.mark.parametrize("is_timed", [False, True])
 def test_any_cycle_is_found_unasked(length, is_timed):
     clock = np.arange(3000)
@@ -180,3 +180,9 @@ def test_auto_takes_at_most_16_kb_more(step):
 def test_auto_takes_any_labels_as_times(times):
     events = Monitor(period="auto").update_many(stepped(normal(99), 80, 50), times)
     assert [(event.index, event.time) for event in events] == [(80, times[80])]
+
+
+def test_noise_that_grows_with_the_season_is_no_change_of_spread():
+    for seed in range(5):
+        values = (20 + PROFILES["office hours"]) * (1 + normal(len(CLOCK), seed) / 18)
+        assert Monitor(period=DAY, arl=1e6).update_many(values) == []
