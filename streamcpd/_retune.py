@@ -11,8 +11,8 @@ from streamcpd._monitor import Monitor
 from streamcpd._seasons.adjust import NEITHER
 from streamcpd._stored.fields import DEPENDENCE
 from streamcpd._stream.arrays import horizon_blocks
-from streamcpd._stream.restart import DERIVED, recall_window, switch_season
-from streamcpd._stream.state import Stream
+from streamcpd._stream.restart import recall_window, switch_season
+from streamcpd._stream.state import PASTS, Stream
 
 # Under another value of one of these, what was stored would mean something else.
 NEEDS_FRESH_STATE = frozenset({"distance", "period", "stretch"})
@@ -96,6 +96,6 @@ def _carry_history(old: Stream, new: Stream) -> None:
         points = np.arange(old.now - min(ring.shape[2] for ring in rings), old.now)
         rings[1][:, :, points % rings[1].shape[2]] = rings[0][:, :, points % rings[0].shape[2]]
     if source.ledger.state[0]["run"] == target.ledger.state[0]["run"]:
-        for name in set(DERIVED) - {"history.blocks"}:
+        for name in set(PASTS) - {"history.blocks"}:
             new.arena[name][:] = old.arena[name]
         target.ledger.state["regime_start"] = source.ledger.state["regime_start"]

@@ -57,10 +57,14 @@ def _new_shape(event: ChangeEvent) -> str:
     return "the shape changed"
 
 
-def _from_and_to(start: float, end: float) -> str:
+def told_apart(first: float, second: float) -> tuple[str, str]:
     """With three digits, or as many as it takes to tell the two apart."""
-    digits = next((n for n in range(3, 16) if f"{start:.{n}g}" != f"{end:.{n}g}"), 3)
-    return "from {:.15g} to {:.15g}".format(*(float(f"{x:.{digits}g}") for x in (start, end)))
+    digits = next((n for n in range(3, 16) if f"{first:.{n}g}" != f"{second:.{n}g}"), 3)
+    return f"{float(f'{first:.{digits}g}'):.15g}", f"{float(f'{second:.{digits}g}'):.15g}"
+
+
+def _from_and_to(start: float, end: float) -> str:
+    return "from {} to {}".format(*told_apart(start, end))
 
 
 def _share_and_way(before: float, after: float) -> str:

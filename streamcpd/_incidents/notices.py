@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from streamcpd._input.keys import series_key
+from streamcpd._sentence import told_apart
 
 Status = Literal["opened", "worsened", "closed"]
 Outcome = Literal["recovered", "settled"]
 Reason = Literal["level", "spread", "silent", "peers"]
 
 _MOST_NAMED = 3  # Members in a sentence. More would not be read.
-_DIGITS = range(3, 16)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +64,7 @@ class Member:
         name = _name(self)
         if self.observed is None:
             return f"{name} fell silent"
-        expected, observed = _told_apart(self.expected, self.observed)
+        expected, observed = told_apart(self.expected, self.observed)
         if self.reason == "peers":
             return f"{name} reached {observed} where its peers are at {expected}"
         if self.reason == "spread":
@@ -136,12 +136,6 @@ def _name(member: Member) -> str:
     if member.feature == "value":
         return member.key
     return f"{member.feature} of {member.key}"
-
-
-def _told_apart(first: float, second: float) -> tuple[str, str]:
-    """With three digits, or as many as it takes."""
-    digits = next((n for n in _DIGITS if f"{first:.{n}g}" != f"{second:.{n}g}"), _DIGITS[0])
-    return f"{float(f'{first:.{digits}g}'):.15g}", f"{float(f'{second:.{digits}g}'):.15g}"
 
 
 def _plain_time(time: Any) -> Any:

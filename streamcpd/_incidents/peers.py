@@ -7,6 +7,7 @@ from streamcpd._incidents.departure import begin_departure, is_wanted
 from streamcpd._incidents.jit import compiled
 from streamcpd._incidents.surprise import STEP_POINTS
 from streamcpd._incidents.tables import BY_PEERS, NONE, RECENT
+from streamcpd._kernels.order import select
 
 _LEAST_PEERS = 3  # Of two that differ, nobody can say which is wrong.
 _LEAST_POINTS = 3  # Before a track speaks for its peers.
@@ -64,33 +65,15 @@ def _gather(peers: Any, tracks: Any, scratch: Any, what: int) -> int:
 
 @compiled
 def _median(values: Any, size: int) -> float:
-    """Hoare's selection, in place."""
+    """Of the first ``size`` values, which are reordered."""
     middle = size // 2
-    first = 0
-    last = size - 1
-    while first < last:
-        pivot = values[middle]
-        left = first
-        right = last
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left += 1
-                right -= 1
-        if right < middle:
-            first = left
-        if middle < left:
-            last = right
+    upper = select(values[:size], middle)
     if size % 2:
-        return values[middle]
+        return upper
     lower = values[0]
     for each in range(middle):
         lower = max(lower, values[each])
-    return (lower + values[middle]) / 2
+    return (lower + upper) / 2
 
 
 @compiled

@@ -9,20 +9,9 @@ from streamcpd._ledger.habit import YOUNG_EPOCHS
 from streamcpd._ledger.ledger import EPOCH
 from streamcpd._stream.arrays import ROWS, SEASONS_WORD, Arrays, new_arena
 from streamcpd._stream.loop import advance
-from streamcpd._stream.state import Stream
+from streamcpd._stream.state import PASTS, Stream
 from streamcpd._views.size import take_run
 from streamcpd._views.window.refit import SOONEST_REFIT, refit
-
-# What follows from the points themselves, beyond the window.
-DERIVED = (
-    "history.recent",
-    "history.blocks",
-    "ledger.usual",
-    "ledger.middles",
-    "ledger.peaks",
-    "size.middles",
-    "size.bases",
-)
 
 
 def switch_season(stream: Stream, tracks: list[int]) -> None:
@@ -103,7 +92,7 @@ def recall_window(stream: Stream) -> None:
     for rows in batches:
         replay.point_at(ROWS, rows.ctypes.data, *rows.shape)
         advance(replay.address)
-    for name in DERIVED:
+    for name in PASTS:
         stream.arena[name][:] = replay[name]
     arrays.ledger.state["regime_start"] = stream.now - count
     arrays.ledger.candidate["verdict"] = NO_CANDIDATE

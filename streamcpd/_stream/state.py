@@ -25,9 +25,8 @@ from streamcpd._stream.arrays import (
     template,
 )
 
-# The arrays that hold each track's past, and so are 0 for a feature that was absent.
-_PASTS = (
-    "window.raw",
+# The arrays that hold each track's past beyond the window.
+PASTS = (
     "history.recent",
     "history.blocks",
     "ledger.usual",
@@ -115,5 +114,5 @@ class Stream:
         first_blocks[known:] = -(-self.now // BLOCK)
         if self.settings.missing == "zero":
             first_blocks[known:] = first_blocks[:known].max()
-            for name in _PASTS:
+            for name in ("window.raw", *PASTS):
                 new[name][known:] = new[name][0] * 0.0  # NaN stays, for before the stream began.
