@@ -57,8 +57,10 @@ def test_the_time_to_learn_a_period_is_the_monitors_own(step, period):
     times = np.arange(points + 30) * plan.step / 1000
     noise = np.random.default_rng(0).normal(size=len(times))
     monitor = Monitor(period=period, arl=1e6)
-    monitor.update_many(noise[:blind], times[:blind])
-    assert monitor.score == 0
+    monitor.update_many(noise[: blind // 2], times[: blind // 2])
+    assert monitor.score == 0  # In the first cycle the window is not heard...
+    monitor.update_many(noise[blind // 2 : blind], times[blind // 2 : blind])
+    assert monitor._stream.season.arrays.cycles[0]["laps"] < 2  # ...nor trusted in the second.
     values = noise + 50 * (np.arange(len(times)) >= points)
     assert [event.index for event in monitor.update_many(values[blind:], times[blind:])] == [points]
 

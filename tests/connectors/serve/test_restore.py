@@ -38,6 +38,7 @@ STREAM = records(("a", value) for value in steps(260, every=200))
 @pytest.fixture
 def warnings(caplog):
     logger = logging.getLogger("streamcpd_connectors")
+    caplog.handler.setLevel(logging.WARNING)  # An earlier test may have let notes through.
     logger.addHandler(caplog.handler)
     yield caplog
     logger.removeHandler(caplog.handler)

@@ -67,7 +67,7 @@ class Plan:
         cure = ": raise --range" if self.range_given and self.range < self.learning else ""
         return (
             f"--period takes {duration_text(self.learning)} to learn, and the data cover "
-            f"{duration_text(history)}, so only plain steps can be reported for another "
+            f"{duration_text(history)}, so some changes cannot be reported for another "
             f"{duration_text(self.learning - history)}{cure}"
         )
 
