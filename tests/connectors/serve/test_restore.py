@@ -31,6 +31,7 @@ OTHER_VALUES = {
     "missing": "watch",
     "direction": "up",
     "min_change": "10%",
+    "stretch": 16,
 }
 STREAM = records(("a", value) for value in steps(260, every=200))
 
