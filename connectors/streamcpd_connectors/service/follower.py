@@ -158,7 +158,9 @@ class Follower:
         for key, event in found:
             self._report(key, event, old_until)
         if judging := self._shared.judging:
-            judging.advanced(self.progress, self._pager.position - 1, old_until)
+            # Another watch's steps were judged right up to this one's next step.
+            next_step = (old_until // self._plan.step + 1) * self._plan.step
+            judging.advanced(self.progress, self._pager.position - 1, next_step - 1)
         metrics.observed(len(page) - self._runner.turned_away)
         metrics.rejected("too_many_keys", self._runner.turned_away)
         metrics.processed(time.monotonic() - started)
