@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from streamcpd._description.filters import Filters
 from streamcpd._events import ChangeEvent, FeatureChange, direction_of
+from streamcpd._ledger.course import BACK
 
 MOST_FEATURES = 32  # That are remembered. A stream of records may bring new fields without end.
-_BACK = 1 / 3  # A series is back if it is within this share of its move from where it was.
 
 
 class Offsets(NamedTuple):
@@ -40,7 +40,7 @@ class Told:
             return event if filters.allow(event) else None
         subject, before, after = _reading(event)
         was = self.before_last.get(subject, math.nan)
-        if abs(after - was) <= _BACK * abs(after - before):
+        if abs(after - was) <= BACK * abs(after - before):
             event = dataclasses.replace(event, is_return=True)
         origin = self.origins.pop(subject, before)
         real = _with_real_levels(event, offsets)
