@@ -62,10 +62,10 @@ class Monitor:
         "up" or "down" reports only changes that go that way.
     min_change
         Report only changes of at least this size: in the data's units, or relative, as "10%".
+        Smaller ones add up, from the last level that was reported.
     stretch
         Compare stretches of this many points by their shape, as when a machine starts to rattle.
         It should hold a whole cycle of the stream, if that has one.
-        Smaller ones add up, from the last level that was reported.
 
     Examples
     --------

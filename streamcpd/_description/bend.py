@@ -18,24 +18,31 @@ def steepening(values: np.ndarray, min_size: int) -> int | None:
     values = values[~np.isnan(values)]
     values = values / (np.abs(values).max() or 1.0)
     knees = clock[_FEWEST_BEFORE : len(clock) - 2 * min_size + 1]
-    line = np.linalg.qr(np.vander(clock, 2))[0]
-    hinges = np.maximum(clock - knees[:, None] + 1, 0)  # [knee, point]
-    hinges -= hinges @ line @ line.T
-    about_line = values - line @ (line.T @ values)
-    gains = (hinges @ about_line) ** 2 / np.sum(hinges**2, axis=1)
-    knee = knees[gains.argmax()]
-    terms = np.column_stack([np.vander(clock, 2), np.maximum(clock - knee + 1, 0)])
-    weights = np.linalg.lstsq(terms, values)[0]
-    slope, _, added = weights
-    left = values - terms @ weights
+    centred = clock - clock.mean()
+    slope, about_line = _fit_line(values, centred)
+    hinge_slopes, hinges = _fit_line(np.maximum(clock - knees[:, None] + 1, 0), centred)
+    hinge_squares = np.einsum("ki,ki->k", hinges, hinges)
+    products = hinges @ about_line
+    gains = products**2 / hinge_squares
+    best = gains.argmax()
+    added = products[best] / hinge_squares[best]
+    left = about_line - added * hinges[best]
     variance = max(left @ left / (len(left) - 4), 1e-24)
-    about_curve = values - np.polyval(np.polyfit(clock, values, 2), clock)
-    slope_error = np.sqrt(variance * np.linalg.inv(terms.T @ terms)[0, 0])
+    if not gains[best] > _CLEAR * variance:
+        return None
+    old_slope = slope - added * hinge_slopes[best]
+    slope_variance = 1 / (centred @ centred) + hinge_slopes[best] ** 2 / hinge_squares[best]
+    _, curve = _fit_line(centred**2, centred)
     is_steeper = (
-        gains.max() > _CLEAR * variance
-        and about_curve @ about_curve - left @ left > _SHARP * variance
-        and abs(slope) > _SLOPING * slope_error
-        and (slope + added) / slope >= _STEEPER
+        gains[best] - (curve @ about_line) ** 2 / (curve @ curve) > _SHARP * variance
+        and old_slope**2 > _SLOPING**2 * variance * slope_variance
+        and (old_slope + added) / old_slope >= _STEEPER
         and left[1:] @ left[:-1] < _SHORT_MEMORY * variance * len(left)
     )
-    return int(knee) if is_steeper else None
+    return int(knees[best]) if is_steeper else None
+
+
+def _fit_line(rows: np.ndarray, centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's slope against a clock of mean 0, and what its straight line leaves."""
+    slopes = rows @ centred / (centred @ centred)
+    return slopes, rows - rows.mean(axis=-1, keepdims=True) - slopes[..., None] * centred

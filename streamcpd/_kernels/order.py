@@ -89,6 +89,15 @@ def count_below(values: np.ndarray, counts: np.ndarray) -> None:
 
 
 @leaf
+def of_rank(values: np.ndarray, below: np.ndarray, rank: int) -> float:
+    """The value that has ``rank`` others below it, given ``count_below``'s counts."""
+    found = -np.inf
+    for i in range(len(values)):
+        found = greater(values[i] if below[i] <= rank else -np.inf, found)
+    return found
+
+
+@leaf
 def select(values: np.ndarray, rank: int) -> float:
     """The value that has ``rank`` others below it (Hoare's method). The values are reordered."""
     low = 0

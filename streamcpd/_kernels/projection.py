@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamcpd._kernels.jit import inlined, kernel
-from streamcpd._kernels.sums import distance_row
+from streamcpd._kernels.sums import distance_row, padded
 from streamcpd._kernels.window import CAPPED, PAIR_PREFIX, ROW_SUMS, Window
 
 _SPECTRUM_SAMPLE = 48
@@ -15,15 +15,17 @@ def witness(window: Window, lane: int, t: int) -> np.ndarray:
     state, points, matrix, sums = window.state[0], window.points, window.matrix, window.sums
     n = state.count
     cap = state.cap if lane == CAPPED else np.inf
-    values, row = np.zeros(n), np.empty(n)
+    stop = padded(n, sums.shape[2])
+    values = np.zeros(stop)
+    row = np.empty(stop)
     for i in range(t, n):
-        distance_row(state, points, matrix, i, n, row)
-        for j in range(n):
+        distance_row(state, points, matrix, i, stop, row)
+        for j in range(stop):
             values[j] += row[j] if row[j] < cap else cap
     for j in range(n):
         before, after = (t - 1, n - t) if j < t else (t, n - t - 1)
         values[j] = (sums[ROW_SUMS, lane, j] - values[j]) / before - values[j] / after
-    return values
+    return values[:n]
 
 
 @inlined
@@ -33,7 +35,8 @@ def _sampled_k(window: Window, lane: int) -> np.ndarray:
     size = min(n, _SPECTRUM_SAMPLE)
     cap = state.cap if lane == CAPPED else np.inf
     mean_row = 2 * sums[PAIR_PREFIX, lane, n - 1] / n
-    sample, k = np.empty((len(points), size)), np.empty((size, size))
+    sample = np.empty((len(points), size))
+    k = np.empty((size, size))
     half_terms = np.empty(size)  # g / 2 + a
     for i in range(size):
         source = i * n // size
@@ -61,15 +64,20 @@ def spectrum(window: Window, lane: int) -> tuple[float, float]:
     size = len(k)
     squares = cubes = fourths = 0.0
     for i in range(size):
+        row_squares = row_fourths = 0.0
+        for h in range(size):
+            square = k[i, h] * k[i, h]
+            row_squares += square
+            row_fourths += square * square
+        squares += row_squares / 2
+        # Two paths that both pass through point i make no cycle of distinct points.
+        fourths -= (row_squares * row_squares - row_fourths) / 2
         for j in range(i):
-            paths = repeated = 0.0
+            paths = 0.0
             for h in range(size):
-                path = k[i, h] * k[j, h]
-                paths += path
-                repeated += path * path
-            squares += k[i, j] * k[i, j]
+                paths += k[i, h] * k[j, h]
             cubes += k[i, j] * paths
-            fourths += paths * paths - repeated
+            fourths += paths * paths
     pairs = size * (size - 1) / 2
     squares /= pairs
     if not 1e-150 < squares < 1e150:

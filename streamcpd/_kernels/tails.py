@@ -24,6 +24,14 @@ def skewed_score(z: float, skew: float) -> float:
 
 
 @inlined
+def skewed_z(score: float, skew: float) -> float:
+    """The z that has this ``skewed_score``. This way round needs no cube root."""
+    shifted = score - skew / 6
+    part = skew * shifted / 6
+    return shifted * (1 + part + part * part / 3)
+
+
+@inlined
 def _tilted(
     values: np.ndarray, intercept: float, slope: float
 ) -> tuple[float, float, float, float, float, float]:

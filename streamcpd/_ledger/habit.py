@@ -7,12 +7,12 @@ import numpy as np
 from streamcpd._kernels.jit import inlined, leaf
 from streamcpd._kernels.order import (
     IN_ORDER,
-    close_gaps,
+    count_below,
     extremes,
     greater,
     median,
     median_of_four,
-    select,
+    of_rank,
     shift_in,
     typical_step,
 )
@@ -67,17 +67,18 @@ def usual_move(fitted: Record, peaks: np.ndarray, span: int, unexplained: float)
 
     Against a strong season, a heavy tail is the holidays and outages themselves.
     """
-    room = stack_row(len(peaks))
-    count = close_gaps(peaks, room)
+    count = extremes(peaks, 0, len(peaks), IN_ORDER)[2]
     if count == 0:
         return np.nan
-    seen = room[:count]
+    below = stack_row(len(peaks))
+    count_below(peaks, below)
     middle_rank = (count + 2) // 2  # Ranks are counted from the largest.
     top_rank = min(SEVERAL, middle_rank)
     usual_rank = max(top_rank, int(fitted.rare_epochs[span] * count + 0.5))
-    usual = select(seen, count - usual_rank)
+    usual = of_rank(peaks, below, count - usual_rank)
     if fitted.heavy_margin[span] > 1 and not unexplained < fitted.strong_season:
-        tail = select(seen, count - top_rank) / (_LIGHT_TAIL * select(seen, count - middle_rank))
+        top = of_rank(peaks, below, count - top_rank)
+        tail = top / (_LIGHT_TAIL * of_rank(peaks, below, count - middle_rank))
         if tail > 1:
             usual *= min(tail, fitted.heavy_margin[span])
     return usual * (1 + fitted.youth / (count + 2)) * season_margin(fitted, unexplained)

@@ -65,6 +65,8 @@ def _is_burst(values: np.ndarray, t: int, min_size: int) -> bool:
     lift = total - size * level
     for start in range(first, stop):
         height = sign * (values[start] - level)
+        if (min_size - 1) * height * height * size <= lift * lift:
+            continue
         for length in range(2, min(min_size, stop - start + 1)):
             height = min(height, sign * (values[start + length - 1] - level))
             if height > 0 and length * height * height * size > lift * lift:
@@ -118,7 +120,8 @@ def confirm(fitted: Record, window: Window, test: int, t: int, hopeless: float) 
         kept = math.sqrt(_kept_share(probe, values, t, z * z / n))
     score = subset_score(values, n - t, total)
     speed = 1.0
-    if not is_of_spread and score * kept >= hopeless:
+    # Without the skewness, the gate would go on sending splits that are as hopeless.
+    if not is_of_spread and (score * kept >= hopeless or not state.skew[test]):
         cubes, fourths = spectrum(window, lane)
         state.skew[test] = min(max(cubes, 0.0), 1.0)
         limit, speed = quadratic_score(z_curves(state, window.sums, lane)[0, t], cubes, fourths)

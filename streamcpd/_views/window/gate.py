@@ -7,7 +7,7 @@ import numpy as np
 from streamcpd._kernels.dependence import inflation
 from streamcpd._kernels.jit import inlined, kernel
 from streamcpd._kernels.scan import signed_squares, window_totals
-from streamcpd._kernels.tails import skewed_score
+from streamcpd._kernels.tails import skewed_score, skewed_z
 from streamcpd._kernels.window import (
     CAPPED,
     LOCATION,
@@ -26,30 +26,50 @@ from streamcpd._views.window.confirm import longest_suffix
 _MOST_THINNING = 0.25  # Drawing without replacement thins the tail: a score gains up to this share.
 _GROWTH = 6  # Each suffix that is tried is longer than the last by one part in this many.
 _NEARLY = 0.9  # A split whose z-score is under this share of the score to beat cannot win.
-_NEAR = (
-    32  # Longer suffixes, and the shape, move slowly: they get a look in four, or two if warned.
-)
+# Longer suffixes than this, and the shape, move slowly: they get a look in four, or two if warned.
+_NEAR = 32
 _WARNING = 1.0  # How far below an alarm's score a warning starts.
 _WARNING_LASTS = 8  # Points.
-_BAR_FADES = 0.95  # At each look, what a failed confirmation added to the bar fades by this factor.
+_BAR_FADES = 0.98  # At each look, what a failed confirmation added to the bar fades by this factor.
 
 
 @kernel
-def _propose(state: Record, probe: Record, test: int, t: int, square: float) -> None:
-    """Score a split roughly, with skewness and dependence as last measured, and keep the best."""
+def _thinning(score: float, count: int) -> float:
+    return 1 + min(score * score / (4 * count), _MOST_THINNING)
+
+
+@kernel
+def _propose(state: Record, probe: Record, test: int, t: int, square: float) -> float:
+    """Score a split roughly, with skewness and dependence as last measured, and keep the best.
+
+    Return the score that a longer suffix needs before dependence is allowed for.
+    """
     n = state.count
     m = n - t
     if m < state.shortest[test]:
-        return
+        return state.rough[test]
     is_of_spread = test in (SCALE, SHRINK)
     skew = state.skew[test] * ((t - m) / math.sqrt(t * m * n) if is_of_spread else math.sqrt(8))
     score = skewed_score(math.sqrt(square), skew)
-    score *= 1 + min(score * score / (4 * n), _MOST_THINNING)
-    if score > state.rough[test]:
-        score /= math.sqrt(inflation(probe.phi, probe.share, min(t, m)))
-        if score > state.rough[test]:
-            state.rough[test] = score
-            state.split[test] = t
+    score *= _thinning(score, n)
+    widening = math.sqrt(inflation(probe.phi, probe.share, min(t, m)))
+    if score > widening * state.rough[test]:
+        state.rough[test] = score / widening
+        state.split[test] = t
+    return widening * state.rough[test]
+
+
+@kernel
+def _floor(state: Record, test: int, score: float) -> float:
+    """A little under the squared z-score that gives this score. It dismisses most splits."""
+    skew = state.skew[test]
+    if test == SCALE:
+        z = _NEARLY * score
+    elif test == SHRINK:  # The more skewed it is, the less z a fall in spread needs.
+        z = max(_NEARLY + (1 - _NEARLY) * min(skew, 0.0), 0.5) * score
+    else:
+        z = skewed_z(score / _thinning(score, state.count), skew * math.sqrt(8))
+    return z * z
 
 
 @inlined
@@ -63,14 +83,9 @@ def scan_suffixes(
     n = state.count
     totals = window_totals(state, sums, lane)
     test = SHAPE if lane == CAPPED else LOCATION
-    least = state.rough[test]
-    # Most splits are dismissed by their squared z-scores alone. The floors are a little under the
-    # z that could win: for S1 by the first term of the skewness correction, and for a fall in S2 by
-    # more, the more skewed it is.
-    location_floor = (least + 0.45 * state.skew[test] * (least * least - 1)) ** 2
-    rise_floor = (_NEARLY * state.rough[SCALE]) ** 2
-    nearly = max(_NEARLY + (1 - _NEARLY) * min(state.skew[SHRINK], 0.0), 0.5)
-    fall_floor = (nearly * state.rough[SHRINK]) ** 2
+    location_floor = _floor(state, test, state.rough[test])
+    rise_floor = _floor(state, SCALE, state.rough[SCALE])
+    fall_floor = _floor(state, SHRINK, state.rough[SHRINK])
     rows = sums[ROW_SUMS, lane]
     pairs = sums[PAIR_PREFIX, lane]
     rows_after = 0.0
@@ -85,9 +100,16 @@ def scan_suffixes(
         m += 1 + m // _GROWTH
         location, scale = signed_squares(totals, t, pairs[np.uint64(t - 1)], rows_after)
         if location > location_floor:
-            _propose(state, probes[LOCATION], test, t, location)
-        if lane != CAPPED and (scale > rise_floor or -scale > fall_floor):
-            _propose(state, probes[SCALE], SCALE if scale > 0 else SHRINK, t, abs(scale))
+            to_beat = _propose(state, probes[LOCATION], test, t, location)
+            location_floor = _floor(state, test, to_beat)
+        if lane == CAPPED:
+            continue
+        if scale > rise_floor:
+            to_beat = _propose(state, probes[SCALE], SCALE, t, scale)
+            rise_floor = _floor(state, SCALE, to_beat)
+        elif -scale > fall_floor:
+            to_beat = _propose(state, probes[SCALE], SHRINK, t, -scale)
+            fall_floor = _floor(state, SHRINK, to_beat)
 
 
 @inlined

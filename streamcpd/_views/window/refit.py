@@ -140,9 +140,14 @@ def refit_on_schedule(window: Window) -> None:
     state.refit_at = capacity
     if kept < capacity - hop(capacity):
         state.refit_at = kept + max(kept // 3, SOONEST_REFIT)
-    if not leaving:  # What was measured on far fewer points could shut the gate.
-        for test in (LOCATION, SHAPE):
-            state.skew[test] = state.bar[test] = 0.0
+    if leaving:
+        return
+    # What was measured on far fewer points could shut the gate. But a stream that wanders keeps
+    # its skewness: without that, most of its splits would look worth confirming.
+    for test in (LOCATION, SHAPE):
+        state.bar[test] = 0.0
+        if not is_filtered(window.features):
+            state.skew[test] = 0.0
 
 
 @inlined
