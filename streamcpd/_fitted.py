@@ -22,7 +22,9 @@ NOISE_FLOOR = (1.1, 0.7, 0.5)  # The least usual move, in the latest steps from 
 WITHOUT_HABIT = (6.0, 10.0, 12.0)  # Until there is a habit, a usual move is so many such steps.
 WHILE_YOUNG = (3.0, 4.0, 3.5)  # While it has few epochs, at least so many from one run to the next.
 FLAT_MARGIN = 2.0  # Between flat stretches, the usual move is at most this many of their ranges.
-STRONG_SEASON = 0.35  # A season that leaves more than this share of the moves is trusted less.
+STRONG_SEASON = 0.25  # A season that leaves more than this share of the moves is trusted less.
+SEASON_ALONE = 2.0  # A move that only the season shows must be this many times a routine one...
+GLARING_EFFECT = 6.0  # ...or have this effect, which no error of a profile gives.
 
 LEVEL_VETO = (13.0, 13.0, 10.0)  # If a stream wanders, a level must move by this many usual moves
 SPREAD_VETO = 13.0  # ...and the logarithm of a spread by this many.

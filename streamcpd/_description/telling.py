@@ -55,6 +55,12 @@ class Told:
             _enter(self.before_last, subject, before)
         return shown
 
+    def forget(self, feature: str) -> None:
+        """Its season has changed, so levels less the old one say nothing of those to come."""
+        for memory in (self.before_last, self.origins):
+            memory.pop(f"level {feature}", None)
+            memory.pop(f"spread {feature}", None)
+
 
 def _reading(event: ChangeEvent) -> tuple[str, float, float]:
     """What changed, as a key, and from what to what."""

@@ -53,7 +53,9 @@ def decide(fitted: Record, candidate: Record, ledger: Record, changes: np.ndarra
         return SILENT if candidate.log_p < ledger.log_budget - _WELL_PLACED else ROUTINE
     if ledger.has_habit and not is_by_size and candidate.kind != IN_GAPS:
         is_too_soon = np.isnan(candidate.unusual) and candidate.found_by >= COARSE
-        if candidate.unusual < 1 or is_too_soon or candidate.start < ledger.settles_at:
+        if candidate.unusual < 1 or is_too_soon:
+            return ROUTINE
+        if _is_within_the_seasons_error(fitted, candidate, ledger):
             return ROUTINE
         if ledger.has_features and _is_dwarfed(fitted, candidate, ledger, changes):
             return ROUTINE
@@ -80,6 +82,15 @@ def _is_off_its_season(candidate: Record, changes: np.ndarray) -> bool:
             is_recent = candidate.start - change.start < _LONG_WAIT
             is_off = is_recent and change.is_plain and not change.is_return
     return is_off
+
+
+@inlined
+def _is_within_the_seasons_error(fitted: Record, candidate: Record, ledger: Record) -> bool:
+    """A profile is never exact, least of all one that was just taken up."""
+    if candidate.effect >= fitted.glaring_effect:
+        return False
+    is_weak = candidate.as_it_is < 0.5 and candidate.unusual < fitted.season_alone
+    return is_weak or candidate.start < ledger.settles_at
 
 
 @inlined

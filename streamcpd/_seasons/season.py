@@ -34,7 +34,7 @@ AUTO_SLOTS = (288, 672)  # Five minutes of a day, and a quarter of an hour of a 
 PACE_POINTS = 16  # The median step between the first so many times is the stream's pace.
 SAMPLE = 192  # Entries in which a cycle is looked for. When they are full, each pair becomes one...
 MOST_STRIDE = 64  # ...until an entry is this many points. Then the sample begins anew.
-_TRIAL_LAPS = 4  # A cycle that was found is not replaced before it has had so many to prove itself.
+_TRIAL_LAPS = 4  # A cycle is not replaced before it has had so many to prove itself.
 _DAY = WEEK // 7
 
 
@@ -180,7 +180,10 @@ class Season:
         slots = self._slots()[SHORT]
         present = cycle["step"] * slots
         is_day = self.is_timed and math.isclose(present, _DAY)
-        if slots and not is_day and cycle["laps"] < _TRIAL_LAPS:
+        # One outage among the first few days can pass for a cycle of about a day's length. Only a
+        # cycle that proves itself within a day is worth cutting the day's own trial short for.
+        is_brief = is_day and _TRIAL_LAPS * (points or 0) * self.pace < _DAY
+        if slots and cycle["laps"] < _TRIAL_LAPS and not is_brief:
             return
         if points is None or self._is_on_the_calendar(points, stride):
             if self.is_timed and slots and not is_day:

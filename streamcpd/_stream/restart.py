@@ -35,6 +35,7 @@ def switch_season(stream: Stream, tracks: list[int]) -> None:
     arrays.coarse.tracks["first_block"][tracks] = -(-stream.now // BLOCK)
     for track in tracks:
         _adjust_anew(stream, arrays, track)
+        stream.told.forget(stream.features.names[track])
     if not ledger.state[0]["is_first_cycle"]:
         ledger.state["settles_at"] = stream.now + YOUNG_EPOCHS * EPOCH
     else:

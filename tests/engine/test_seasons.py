@@ -94,6 +94,26 @@ def test_a_morning_rise_that_fails_to_come_is_a_fall():
     assert (lead.level_before, lead.level_after) == pytest.approx((160, 100), abs=3)
 
 
+@pytest.mark.parametrize("day", [7, 10])
+def test_traffic_that_stops_soon_after_its_season_was_taken_up_is_told(day):
+    """Hourly points, so the habit is still being learnt anew. Every seed must find it."""
+    hours = np.arange(24 * (day + 1))
+    expected = np.where(hours < 24 * day, 250 - 150 * np.cos(2 * np.pi * hours / 24), 100)
+    for seed in range(10):
+        values = expected * (1 + 0.03 * normal(len(hours), seed))
+        events = Monitor(period="auto").update_many(values, 1_773_014_400 + 3600.0 * hours)
+        assert any(event.detected_index >= 24 * day for event in events)
+
+
+def test_an_outage_is_no_return_to_a_level_from_before_the_season():
+    """Less the season, the outage is at 40, where the values themselves began."""
+    values = 100 + PROFILES["wave"] + normal(len(CLOCK))
+    values[:40] = 40 + normal(40)
+    values[10 * DAY :] -= 60
+    events = Monitor(period="auto", arl=1e6).update_many(values, TIMES)
+    assert [(e.index, e.is_return) for e in events] == [(40, False), (10 * DAY, False)]
+
+
 def test_a_steady_climb_leaves_no_step_at_the_end_of_each_cycle():
     values = PROFILES["wave"] + normal(len(CLOCK)) + CLOCK / 20
     events = Monitor(period=DAY, arl=1e6).update_many(values)
@@ -144,6 +164,15 @@ def test_any_cycle_is_found_unasked(length, is_timed):
 def test_without_a_cycle_auto_changes_nothing(values):
     times = 1.7e9 + 300.0 * np.arange(6000)
     assert Monitor(period="auto").update_many(values, times) == Monitor().update_many(values, times)
+
+
+def test_an_outage_in_the_first_days_does_not_cost_the_day_its_place():
+    for seed in range(30):
+        values = (100 + PROFILES["wave"] + normal(len(CLOCK), seed))[: 7 * DAY]
+        values[20 * seed : 20 * seed + 60] = 40
+        monitor = Monitor(period="auto")
+        monitor.update_many(values, TIMES[: 7 * DAY])
+        assert choice(monitor) == 86_400
 
 
 def test_the_week_takes_over_from_the_day_and_is_dropped_when_it_ends():
