@@ -61,8 +61,8 @@ def follow(track: Any, memory: Any, series: Any, rules: Any, moves: Moves) -> fl
     if is_odd and _starts_afresh(track, moves):
         _leave(track, memory, moves)
     if not track.is_away:
-        if follows_season(memory) and not math.isnan(moves.seasonal_level - moves.seasonal_before):
-            return moves.before + moves.seasonal_level - moves.seasonal_before
+        if follows_season(memory):
+            return _moved_along(moves.before, moves.seasonal_before, moves.seasonal_level)
         return moves.before
     expected = _expected(track, moves.seasonal_level)
     _weigh(track, memory, series, moves, expected)
@@ -137,10 +137,17 @@ def restart_settling(track: Any) -> None:
 @compiled
 def _expected(track: Any, seasonal: float) -> float:
     """The frozen level, moved along with the season if that predicts the track."""
-    moved = seasonal - track.seasonal_anchor
+    return _moved_along(track.anchor, track.seasonal_anchor, seasonal)
+
+
+@compiled
+def _moved_along(level: float, seasonal_then: float, seasonal_now: float) -> float:
+    moved = level + (seasonal_now - seasonal_then)
     if math.isnan(moved):
-        return track.anchor
-    return track.anchor + moved
+        return level
+    if level >= 0 and seasonal_now >= 0:  # Nobody expects a negative rate.
+        return max(moved, 0.0)
+    return moved
 
 
 @compiled

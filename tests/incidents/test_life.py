@@ -241,3 +241,13 @@ def test_sensitivity_moves_the_bar():
     table = {"a": levels([100, 118, 100], [2000, 4, 100])}
     counts = [len(pages(notices(table, sensitivity=each))) for each in (0.3, 2)]
     assert counts[0] == 0 < counts[1]
+
+
+@seeds
+def test_a_rate_that_runs_below_its_season_is_never_expected_to_be_negative(seed):
+    """It sinks by more than is left at night, rests at 0, and then leaps."""
+    values = traffic(11, seed)
+    values[9 * DAY :] = (values[9 * DAY :] - np.linspace(0, 860, 2 * DAY).clip(0, 330)).clip(0)
+    values[10 * DAY - 5 :] = 5000
+    leap = pages(notices({"a": values}))[-1]
+    assert (row_of(leap.time), leap.members[0].expected) == (10 * DAY - 5, 0)
