@@ -13,15 +13,18 @@ from streamcpd._input.frames import SHORT_LIST
 from streamcpd._input.keys import key_of_fields, labels_of, parse_key, series_key
 from streamcpd._retune import NEEDS_FRESH_STATE, needing_fresh_state, retuned
 from streamcpd._seasons.period import duration_seconds, read_period
+from streamcpd._seasons.season import AUTO_SLOTS, MAX_SLOTS
 from streamcpd._sentence import what_moved
 from streamcpd._warm_up import warm_up
 
 __all__ = [
+    "AUTO_SLOTS",
     "DEFAULT_MAX_KEYS",
     "EPOCH_SECONDS",
     "FEATURE_BYTES",
     "IN_UTC",
     "MAX_FEATURES",
+    "MAX_SLOTS",
     "NEEDS_FRESH_STATE",
     "SHORT_LIST",
     "FleetCore",

@@ -12,7 +12,10 @@ KEYS = [f"host-{n}" for n in range(40)]
 def rounds(values):
     """One batch for each row of values, with a point for each key."""
     for turn, row in enumerate(values):
-        times = np.full(len(KEYS), np.datetime64("2026-01-01T00:00", "us")) + turn * 60_000_000
+        times = (
+            np.full(len(KEYS), np.datetime64("2026-01-01T00:00", "us"))
+            + np.timedelta64(60, "s") * turn
+        )
         yield Batch({"load": row}, times, key=KEYS)
 
 

@@ -137,7 +137,7 @@ class Gate:
         """Take in a series from an earlier run, whatever --max-keys is now, if memory allows."""
         names = note.quirks and note.quirks.names
         size = self._size(key, len(names.known) if names else _width(note.shape))
-        if not self._budget.has_room(size):
+        if not self._budget.has_room_for_saved(size):
             refusal = self._budget.refusal(size)
             self._faults.add("over_memory", f"{named(key)} is not restored: {refusal}")
             return False

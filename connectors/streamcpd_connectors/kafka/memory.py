@@ -1,5 +1,6 @@
 """How much memory a worker's series may take, and how much each one does."""
 
+import datetime
 import os
 import re
 from collections.abc import Hashable, Iterator, Mapping
@@ -7,18 +8,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from streamcpd._internals import FEATURE_BYTES
+from streamcpd._internals import AUTO_SLOTS, FEATURE_BYTES, MAX_SLOTS
 
 # What a worker takes with no series: the interpreter, the compiled detector and the clients.
 _WORKER_BYTES = 250_000_000
 # The rest is for records on their way, snapshots being written, and the changelog in a restore.
 _SHARE_FOR_SERIES = 0.6
+# Saved series get more: to refuse one loses its state, and earlier releases had no budget.
+_SHARE_FOR_SAVED_SERIES = 0.8
 _LEAST_BYTES = 300_000_000
 
 # Measured. A test holds them to what is allocated.
 _SERIES_BYTES = 16_000
 _FEATURE_BYTES = 2_000
 _FEATURE_BYTES_A_POINT = 36  # Of the window.
+_SEASON_BYTES = 4_000  # A feature's, beside its slots.
+_SLOT_BYTES = 12
+_USUAL_PACE = datetime.timedelta(minutes=1)  # A series' own is not known at its first point.
 _OBJECT_BYTES = 1_000  # A guess at a set, a text or a graph.
 
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) *(?:([kmgt])(i?))?b?", re.IGNORECASE)
@@ -40,6 +46,9 @@ class Budget:
         """Nothing gets over half of what is left, so wide series cannot shut out narrow ones."""
         return 2 * size <= self.total - self.used
 
+    def has_room_for_saved(self, size: int) -> bool:
+        return size <= self.total * _SHARE_FOR_SAVED_SERIES / _SHARE_FOR_SERIES - self.used
+
     def take(self, holder: Hashable, size: int) -> None:
         self._taken[holder] = self._taken.get(holder, 0) + size
 
@@ -58,11 +67,19 @@ def series_bytes(settings: Mapping[str, Any], features: int, numeric: bool, inci
     window = settings["window"]
     feature = _FEATURE_BYTES + _FEATURE_BYTES_A_POINT * window
     if incidents:
-        feature += 2 * FEATURE_BYTES  # Its table doubles when it is full.
+        feature += 2 * FEATURE_BYTES  # Its table may have to be copied when it grows.
+    if settings["period"] is not None:
+        feature += _SEASON_BYTES + _SLOT_BYTES * _slots(settings["period"])
     size = _SERIES_BYTES + features * feature
     if not numeric:  # It keeps the points themselves, and the distance of each pair.
         size += window * (_OBJECT_BYTES + 8 * window)
     return size
+
+
+def _slots(period: int | str | datetime.timedelta) -> int:
+    if isinstance(period, datetime.timedelta):
+        return min(period // _USUAL_PACE, MAX_SLOTS)
+    return period if isinstance(period, int) else sum(AUTO_SLOTS)
 
 
 def memory_limit(root: Path = Path("/")) -> int:

@@ -83,17 +83,20 @@ def test_a_form_that_only_alternates_never_restarts_its_series():
 
 @pytest.mark.parametrize("incidents", [False, True])
 @pytest.mark.parametrize(("features", "window"), [(1, 256), (200, 256), (20, 1024)])
-def test_a_series_takes_no_more_than_it_is_counted_at(features, window, incidents):
+@pytest.mark.parametrize("period", [None, "auto", "1w", 2000])
+def test_a_series_takes_no_more_than_it_is_counted_at(features, window, incidents, period):
+    settings = {"window": window, "period": period}
+    times = 1.7e9 + 60 * np.arange(window + 50)
     rows = np.random.default_rng(0).normal(size=(window + 50, features))
     columns = {f"x{n}": column for n, column in enumerate(rows.T)}
 
     def made(count):
         if not incidents:
-            watchers = [Monitor(window=window) for _ in range(count)]
-            return watchers, [each.update_many(rows) for each in watchers]
-        fleet = Fleet(window=window)
+            watchers = [Monitor(**settings) for _ in range(count)]
+            return watchers, [each.update_many(rows, times) for each in watchers]
+        fleet = Fleet(**settings)
         for key in range(count):
-            fleet.update_many(columns | {"k": [key] * len(rows)}, key="k")
+            fleet.update_many(columns | {"k": [key] * len(rows), "t": times}, key="k", time="t")
         return fleet
 
     made(1)  # Loads the kernels.
@@ -103,8 +106,18 @@ def test_a_series_takes_no_more_than_it_is_counted_at(features, window, incident
         taken = tracemalloc.get_traced_memory()[0] / 9
     finally:
         tracemalloc.stop()
-    counted = series_bytes(Monitor(window=window).settings, features, True, incidents)
+    counted = series_bytes(Monitor(**settings).settings, features, True, incidents)
     assert held and counted / 2 < taken <= counted
+
+
+def test_saved_series_are_restored_beyond_the_room_for_new_ones():
+    """Earlier releases had no budget, so a worker may have held more than it would now admit."""
+    keys = [f"s{number}" for number in range(1300)]
+    earlier = Committed(config())
+    earlier.run(records((key, 1) for key in keys))
+    tight = config(max_memory="300MB")
+    assert len(seen(Committed(tight).run(records((key, 1) for key in keys)))) < 1200
+    assert len(seen(Committed(tight, earlier.changelog, earlier.offset).restore())) == 1300
 
 
 @pytest.mark.parametrize(
