@@ -1,6 +1,5 @@
 """Tells the log, the metrics and the page of what has been committed."""
 
-import gc
 import logging
 import time
 from collections import ChainMap
@@ -70,7 +69,6 @@ class Reporter:
         self._metrics.observed(output.observations)
         self._metrics.left_out(output.left_out)
         if output.rejected:
-            gc.collect(1)  # A rejection's traceback holds its whole poll, in a cycle.
             facts = output.rejected.total(), self._config.inputs[tp.topic].dead_letter_topic
             message = "%s partition %d: %d record(s) went to %s; the last, at %s"
             log.warning(message, *tp, *facts, output.last_rejection)

@@ -1,5 +1,6 @@
 """One stay in the consumer group: poll, process, commit, until a stop or an error."""
 
+import gc
 import logging
 import time
 from collections.abc import Collection
@@ -246,6 +247,9 @@ class Session:
             own = [tp for tp in outputs if tp.topic == topic]
             holds_series = any(self._partitions[tp].monitors for tp in own)
             self._health.committed(topic, [outputs[tp] for tp in own], holds_series)
+        # A handled error, such as a poll that ran out of time, leaves a cycle that holds fetched
+        # records. Those are many bytes in few objects, so the collector seldom starts by itself.
+        gc.collect(1)
 
     def _report(self) -> None:
         """Asking for the lag is also how an idle worker learns that the brokers have gone."""
