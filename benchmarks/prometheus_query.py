@@ -33,9 +33,9 @@ class TimedClient(Client):
 
     seconds = 0.0
 
-    def _send(self, fields):
+    def _send(self, fields, headers):
         started = time.perf_counter()
-        response = super()._send(fields)
+        response = super()._send(fields, headers)
         self.seconds += time.perf_counter() - started
         return response
 
