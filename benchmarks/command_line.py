@@ -90,7 +90,7 @@ def measure(folder, rows, repeats):
     show("`--help`", f"{run('--help', repeats=repeats)[0]:.2f} s", "0.3 s")
     small = write_table(folder, 4000, 1)
     first, _ = run("watch", small, repeats=1, NUMBA_CACHE_DIR=str(folder / "cache"))
-    show("first `watch`, compiling", f"{first:.0f} s", "30 s")
+    show("first `watch`, compiling", f"{first:.0f} s", "40 s")
     pandas_seconds(small)
     run("watch", small, repeats=1)
     show("`watch`, 4,000 rows", f"{run('watch', small, repeats=repeats)[0]:.2f} s", "2 s")
