@@ -65,6 +65,18 @@ def test_the_table_shows_notices_and_ends_with_what_each_sensitivity_costs(run, 
     assert outcome.err.endswith("groups that page most:\n      2  service=checkout\n")
 
 
+@pytest.mark.parametrize("stamp", ["1970-01-01", "2099-01-01"])
+def test_a_few_wrong_stamps_do_not_make_pages_look_rare(run, shop, stamp):
+    def burden():
+        return run("watch", "shop.csv", *FLAGS).err.partition("1 incident")[2]
+
+    clean = burden()
+    shop.iloc[[3000, 6001, 9002], 0] = pd.date_range(stamp, periods=3, freq="5min")
+    shop.to_csv("shop.csv", index=False)
+    assert burden() == clean
+    assert clean.startswith(" in 6d 23h")
+
+
 def test_the_other_sensitivities_are_counted_as_their_own_runs_would_be(run):
     values = np.random.default_rng(0).standard_t(2, 20 * DAY)
     times = pd.date_range("2026-03-02", periods=len(values), freq="5min")

@@ -14,7 +14,7 @@ from streamcpd_connectors.cli.runs import Outputs, Run, changes_summary
 from streamcpd_connectors.pipeline.batch import Batch
 from streamcpd_connectors.pipeline.runner import Observer
 from streamcpd_connectors.sinks.clock import Clock
-from streamcpd_connectors.sinks.incidents.burden import Burden, burden_lines
+from streamcpd_connectors.sinks.incidents.burden import Burden, Span, burden_lines
 from streamcpd_connectors.sinks.incidents.printing import NoticeTable, print_change, print_notice
 from streamcpd_connectors.sinks.incidents.warnings import grouping_warnings
 from streamcpd_connectors.terminal import load_kernels, say
@@ -52,8 +52,7 @@ class Backtest:
         self._is_live = is_live
         self._values = 0
         self._furthest_back = 0.0
-        self._first = math.inf
-        self._last = -math.inf
+        self._span = Span()
         self._clock = Clock(has_dates=False)
         self._changes = 0
 
@@ -113,7 +112,8 @@ class Backtest:
         compares_series = self._settings.group_by is not None or self._settings.peers
         if self._is_live or not compares_series:
             return False
-        is_in_order = self._furthest_back <= _ROUGHLY * max(self._last - self._first, 0)
+        first, last = self._span.ends
+        is_in_order = self._furthest_back <= _ROUGHLY * max(last - first, 0)
         return self._values < _VALUES_TO_TRUST_THE_ORDER or not is_in_order
 
     def _note_times(self, reader: _Reader, batch: Batch) -> None:
@@ -126,8 +126,7 @@ class Backtest:
         reached = np.maximum(np.maximum.accumulate(seconds), reader.reached)
         self._furthest_back = max(self._furthest_back, float((reached - seconds).max()))
         reader.reached = float(reached[-1])
-        self._first = min(self._first, float(seconds.min()))
-        self._last = max(self._last, reader.reached)
+        self._span.add(seconds)
 
     def _sketch(self, notice: Incident, _order: int) -> None:
         if report := self._outputs.report:
@@ -159,4 +158,4 @@ class Backtest:
         yield changes_summary(self._changes, [run.runner for run in runs])
         burdens = dict(zip(self._sensitivities, self._burdens, strict=True))
         chosen = self._sensitivities[0]
-        yield from burden_lines(burdens, chosen, self._first, self._last, self._clock)
+        yield from burden_lines(burdens, chosen, *self._span.ends, self._clock)

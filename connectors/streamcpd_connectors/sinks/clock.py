@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 _EPOCH = datetime.datetime(1970, 1, 1)
-_EPOCH_SECONDS = (1e9, 1e10)  # 2001 to 2286. A number outside them is not taken for a date.
+LIKELY_EPOCH = (1e9, 1e10)  # 2001 to 2286. A number outside them is not taken for a date.
 _UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
 
@@ -50,7 +50,7 @@ class Clock:
         """The clock that gave this time."""
         if isinstance(time, datetime.date | np.datetime64):
             return cls(True, getattr(time, "tzinfo", None) is not None)
-        is_epoch = _EPOCH_SECONDS[0] <= seconds_of(time) < _EPOCH_SECONDS[1]
+        is_epoch = LIKELY_EPOCH[0] <= seconds_of(time) < LIKELY_EPOCH[1]
         return cls(is_epoch, is_epoch)
 
     def moment(self, seconds: float, with_date: bool = True) -> str:

@@ -11,10 +11,10 @@ from streamcpd import ChangeEvent
 from streamcpd._internals import what_moved
 from streamcpd_connectors.pipeline.watches import Watch
 from streamcpd_connectors.records.keys import parse_key
+from streamcpd_connectors.sinks.clock import LIKELY_EPOCH
 
 _UNNAMED_FEATURE = "value"
 _LONGEST_PART = 150  # Of the subject, so that the figures after it always fit in a label.
-_EPOCH_SECONDS = (1e9, 1e10)  # 2001 to 2286. A number outside them is not taken for a date.
 
 
 def summary(event: ChangeEvent, key: str, watch: Watch) -> str:
@@ -82,6 +82,6 @@ def _when(event: ChangeEvent) -> str:
 def _moment(time: Any) -> datetime.datetime | None:
     if isinstance(time, np.datetime64):
         time = time.astype("datetime64[us]").item()
-    if isinstance(time, int | float) and _EPOCH_SECONDS[0] <= time < _EPOCH_SECONDS[1]:
+    if isinstance(time, int | float) and LIKELY_EPOCH[0] <= time < LIKELY_EPOCH[1]:
         return datetime.datetime.fromtimestamp(time, datetime.UTC)
     return time if isinstance(time, datetime.datetime) else None
