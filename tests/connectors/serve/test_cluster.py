@@ -44,7 +44,11 @@ def replicas(pipeline):
 
 def leader(pipeline, topic):
     """The test brokers' internal topics have one partition, whose leader is the coordinator."""
-    return pipeline.admin.describe_topics([topic])[0]["partitions"][0]["leader_id"]
+
+    def partitions():  # Empty at first, from a broker that has yet to hear of a new topic.
+        return pipeline.admin.describe_topics([topic])[0]["partitions"]
+
+    return wait_for(partitions, f"a broker to know {topic}")[0]["leader_id"]
 
 
 def test_topics_have_the_inputs_replicas_and_a_weaker_one_gets_a_warning(pipeline):
