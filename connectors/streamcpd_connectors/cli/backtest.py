@@ -14,9 +14,10 @@ from streamcpd_connectors.cli.runs import Outputs, Run, changes_summary
 from streamcpd_connectors.pipeline.batch import Batch
 from streamcpd_connectors.pipeline.runner import Observer
 from streamcpd_connectors.sinks.clock import Clock
-from streamcpd_connectors.sinks.incidents.burden import Burden, Span, burden_lines
+from streamcpd_connectors.sinks.incidents.burden import Burden, burden_lines
 from streamcpd_connectors.sinks.incidents.printing import NoticeTable, print_change, print_notice
 from streamcpd_connectors.sinks.incidents.warnings import grouping_warnings
+from streamcpd_connectors.sinks.span import Span
 from streamcpd_connectors.terminal import load_kernels, say
 
 _FACTORS = (1, 0.5, 2)  # Of the chosen sensitivity. Only the first one's notices are printed.

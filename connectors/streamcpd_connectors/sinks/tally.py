@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
-
 from streamcpd import ChangeEvent
 from streamcpd_connectors.pipeline.batch import Batch
 from streamcpd_connectors.pipeline.watches import Watch, Watches
+from streamcpd_connectors.sinks.clock import seconds_of
 from streamcpd_connectors.sinks.printing import counted, number_text
+from streamcpd_connectors.sinks.span import Span
 
 _NOISIEST = 5
 _DAY_MS = 86_400_000
@@ -22,27 +22,26 @@ class Tally:
 
     def __init__(self, learning_ms: int = 0) -> None:
         self._counts: Counter[str] = Counter()
-        self._learning = np.timedelta64(learning_ms, "ms")
-        self._ends: list[np.datetime64] = []
+        self._learning_ms = learning_ms
+        self._span = Span()
 
     @property
     def covered_ms(self) -> int:
-        if not self._ends:
-            return 0
-        return int((max(self._ends) - min(self._ends)) / np.timedelta64(1, "ms"))
+        first, last = self._span.ends
+        return round(1000 * max(last - first, 0))
 
     def timed(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         for batch in batches:
-            if batch.times is not None and batch.times.dtype.kind == "M":
-                times = np.r_[batch.times[~np.isnat(batch.times)], *self._ends]
-                self._ends = [times.min(), times.max()] if len(times) else []
+            has_dates = batch.times is not None and batch.times.dtype.kind == "M"
+            if has_dates and (seconds := batch.seconds()) is not None:
+                self._span.add(seconds)
             yield batch
 
     def counted(
         self, events: Iterable[tuple[str, ChangeEvent]]
     ) -> Iterator[tuple[str, ChangeEvent]]:
         for key, event in events:
-            if not (self._learning and self._is_learning(event)):
+            if not (self._learning_ms and self._is_learning(event)):
                 self._counts[key] += 1
             yield key, event
 
@@ -51,14 +50,14 @@ class Tally:
         series = defaultdict(set)
         for key in (*keys, *self._counts):
             series[watches.of_key(key).name].add(key)
-        days = (self.covered_ms - int(self._learning.astype(int))) / _DAY_MS
+        days = (self.covered_ms - self._learning_ms) / _DAY_MS
         for watch in (*watches.named, watches.rest):
             if watch is not watches.rest or series[watch.name] or not watches.named:
                 yield from self._of_watch(watch, series[watch.name], days)
 
     def _is_learning(self, event: ChangeEvent) -> bool:
-        noticed = np.datetime64(event.detected_time.replace(tzinfo=None))
-        return bool(noticed < min(self._ends) + self._learning)
+        first, _ = self._span.ends
+        return round(1000 * (seconds_of(event.detected_time) - first)) < self._learning_ms
 
     def _of_watch(self, watch: Watch, keys: set[str], days: float) -> Iterator[str]:
         name = watch.name or watch.query or "series in no watch"

@@ -4,8 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
-import numpy as np
-
 from streamcpd import Incident
 from streamcpd_connectors.sinks.clock import Clock, duration_text, seconds_of
 from streamcpd_connectors.sinks.incidents.words import group_name
@@ -13,29 +11,6 @@ from streamcpd_connectors.sinks.printing import counted, number_text
 
 _NOISIEST = 5
 _HOUR, _WEEK = 3600, 604_800
-_MOST_STRAYS = 16  # Wrong stamps at each end of the data. More are taken for data.
-
-
-class Span:
-    """The time that the data cover. A row stamped 1970 must not make pages look rare."""
-
-    def __init__(self) -> None:
-        self._outermost = np.empty(0)
-
-    def add(self, seconds: np.ndarray) -> None:
-        stamps = np.union1d(self._outermost, seconds)
-        kept = _MOST_STRAYS + 1
-        self._outermost = np.union1d(stamps[:kept], stamps[-kept:])
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        """Without the stamps that are further from the rest than a week, and than its length."""
-        stamps = self._outermost
-        if len(stamps) == 2 * (_MOST_STRAYS + 1):
-            first, last = stamps[_MOST_STRAYS : _MOST_STRAYS + 2]
-            reach = max(last - first, _WEEK)
-            stamps = stamps[(first - reach <= stamps) & (stamps <= last + reach)]
-        return float(stamps.min(initial=math.inf)), float(stamps.max(initial=-math.inf))
 
 
 class Burden:
