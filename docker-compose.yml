@@ -7,7 +7,7 @@ x-checked: &checked
 
 services:
   kafka:
-    image: apache/kafka:4.3.2
+    image: apache/kafka:4.2.2  # Later ones can leave a commit unfinished: see docs/kafka.md.
     ports: ["127.0.0.1:9092:9092"]
     environment:
       KAFKA_NODE_ID: 1

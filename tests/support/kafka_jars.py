@@ -7,7 +7,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-VERSION = "4.3.2"
+# The newest release without KAFKA-20734, by which a killed broker can leave a commit unfinished.
+VERSION = "4.2.2"
 INSTALL = "Apache Kafka needs Java 17 or later and Maven: apt install default-jre-headless maven"
 
 _COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"

@@ -18,7 +18,13 @@ from streamcpd_connectors.kafka.output import Output
 from streamcpd_connectors.kafka.pace import Pace
 from streamcpd_connectors.kafka.partition import Partition
 from streamcpd_connectors.kafka.repartition.partition import InboxFacts, RoutedPartition
-from streamcpd_connectors.kafka.restore import OFFSET_MARK, Input, read_latest, restore_partition
+from streamcpd_connectors.kafka.restore import (
+    OFFSET_MARK,
+    WHY_UNSETTLED,
+    Input,
+    read_latest,
+    restore_partition,
+)
 from streamcpd_connectors.kafka.topics import Layout
 from streamcpd_connectors.kafka.workarounds import find_leaders_again
 from streamcpd_connectors.kafka.writer import Offsets, Writer
@@ -169,7 +175,8 @@ class Assignment:
                 with closing(Writer(self._clients, tp, self._layout)) as namesake:
                     namesake.fence()
                 may_fence = False
-        raise KafkaTimeoutError(f"the group's offset for partition {tp.partition} did not settle")
+        name = f"the group's offset for {tp.topic} partition {tp.partition}"
+        raise KafkaTimeoutError(f"{name} did not settle in __consumer_offsets: {WHY_UNSETTLED}")
 
     def _input(self, tp: TopicPartition, committed: OffsetAndMetadata | None) -> Input:
         def first_stamped(timestamp: int) -> tuple[int, int] | None:

@@ -20,6 +20,11 @@ from streamcpd_connectors.service.shutdown import Shutdown
 
 # Begins the note on each offset that the service commits. Tools that move offsets write none.
 OFFSET_MARK = "streamcpd"
+# For a wait that has outlasted the time-out of any transaction of the service's own.
+WHY_UNSETTLED = (
+    "either no broker answers for it, or a transaction hangs on it, as one can on Kafka 4.3 and "
+    "4.4.0 (KAFKA-20734). Look for one with kafka-transactions.sh find-hanging"
+)
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +77,8 @@ def read_latest(
         if (reached := reader.position(partition, timeout_ms=1000)) != position:
             position, last_progress = reached, time.monotonic()
         elif time.monotonic() - last_progress > 2 * CALL_SECONDS:
-            raise KafkaTimeoutError(f"reading {partition.topic} stalled at offset {position}")
+            name = f"{partition.topic} partition {partition.partition}"
+            raise KafkaTimeoutError(f"reading {name} stalled at offset {position}: {WHY_UNSETTLED}")
     return records
 
 

@@ -2,7 +2,7 @@
 
 import signal
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
@@ -142,6 +142,25 @@ def test_the_plain_library_asks_a_former_leader_for_offsets(cluster, pipeline):
         wait_for(lambda: not is_answered(), "the former leader to refuse")
         assert not is_answered()
         wait_for(lambda: find_leaders_again(consumer) or is_answered(), "the new leader")
+
+
+def test_the_brokers_finish_a_commit_whose_partition_had_no_leader(cluster, pipeline):
+    """Kafka 4.3 and 4.4.0 do not (KAFKA-20734). The other tests would show that only by chance."""
+    with closing(pipeline.new_producer(transactional_id=pipeline.group)) as producer:
+        producer.init_transactions()
+        holder = leader(pipeline, "__transaction_state") % 3 + 1  # Any but the coordinator.
+        topic = f"{pipeline.topic}-alone"
+        pipeline.admin.create_topics({topic: {"assignments": {0: [holder]}}})
+        producer.begin_transaction()
+        producer.send(topic, b"an event").get(60)
+        cluster.brokers[holder].stop()
+        try:
+            producer.commit_transaction()
+        finally:
+            cluster.brokers[holder].start()
+    cluster.wait_until_whole()
+    pipeline.reconnect()
+    assert [record.value for record in pipeline.read(topic)] == [b"an event"]
 
 
 def test_a_short_soak(pipeline):
