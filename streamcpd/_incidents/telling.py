@@ -21,6 +21,9 @@ _WORDS: dict[int, tuple[Any, Any]] = {
 }
 _ID_DIGITS = 16
 _LEADING = 0.25  # Members with this share of the first one's surprise say when it all began.
+# A move over a usual one that is all but 0, as of a rate that has decayed, can overflow. JSON has
+# no infinity, and people need no more than this.
+_MOST_TOLD = 1e100
 
 
 class Recent(NamedTuple):
@@ -33,6 +36,10 @@ class Recent(NamedTuple):
     is_learning: bool  # It has not seen a day yet, and only a catastrophe is surprising.
     season: np.ndarray | None  # Its usual level through a cycle, with NaN where none is known.
     usual_peak: float  # Of a move, in the data's units. NaN until it is known.
+
+
+def bounded(multiple: float) -> float:
+    return min(float(multiple), _MOST_TOLD)
 
 
 def notice_of(roster: Roster, group: Group, kind: int) -> Incident:
@@ -56,7 +63,7 @@ def notice_of(roster: Roster, group: Group, kind: int) -> Incident:
         outcome=outcome,
         time=form.give(group.onset),
         detected_time=form.give(float(record["judged_stamp"])),
-        evidence=float(record["evidence"]),
+        evidence=bounded(record["evidence"]),
         members=members,
     )
 
@@ -81,7 +88,7 @@ def _members(roster: Roster, group: Group) -> list[tuple[Member, float]]:
                 time=form.give(float(track["onset"])),
                 expected=float(track["expected"]),
                 observed=observed,
-                surprise=float(track["worst"]),
+                surprise=bounded(track["worst"]),
                 reason=tables.REASONS[track["reason"]],  # type: ignore[arg-type]
                 labels=dict(series.labels),
             )
@@ -109,7 +116,7 @@ def recent_of(roster: Roster, series: Enrolled, row: int) -> Recent:
         times=memory["recent_stamps"][places],
         values=origin + memory["recent_values"][places].astype(float),
         expected=origin + memory["recent_expected"][places].astype(float),
-        surprise=float(track["surprise"]),
+        surprise=bounded(track["surprise"]),
         is_learning=bool(memory["blocks"] < ADULT_BLOCKS),
         season=season,
         usual_peak=usual_peak,

@@ -16,7 +16,7 @@ from streamcpd._incidents.queue import Queue, numbers_of
 from streamcpd._incidents.roster import Enrolled, Group, Roster
 from streamcpd._incidents.settings import IncidentSettings
 from streamcpd._incidents.tables import NONE
-from streamcpd._incidents.telling import Recent, notice_of, recent_of
+from streamcpd._incidents.telling import Recent, bounded, notice_of, recent_of
 from streamcpd._incidents.times import UNTIMED, Stamps, TimeForm
 from streamcpd._incidents.usual import ADULT_BLOCKS
 from streamcpd._input.features import MAX_FEATURES
@@ -315,7 +315,7 @@ class Tracker:
         """That of the series' group, as a multiple of what opens an incident."""
         with self.lock:
             group = self._roster.series[watch, key].group
-            return float(self._roster.group_table.rows["evidence"][group.row])
+            return bounded(self._roster.group_table.rows["evidence"][group.row])
 
     def learning(self) -> int:
         """How many series have not yet seen a day."""

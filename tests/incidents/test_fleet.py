@@ -183,3 +183,14 @@ def test_a_distance_of_one_s_own_is_pickled_or_passed_again():
     assert Fleet.from_bytes(fleet.to_bytes(), distance=gap).settings == fleet.settings
     with pytest.raises(ValueError, match="pass it again"):
         Fleet.from_bytes(fleet.to_bytes())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_leap_from_almost_nothing_has_a_surprise_that_json_can_hold(seed):
+    """A rate that has decayed for long is this small, and the ratio of the two overflows."""
+    values = 1e-310 * np.random.default_rng(seed).uniform(1, 2, 700)
+    values[600:640] = 50.0
+    notices = Fleet().update_many({"rate": values}).incidents
+    assert notices[0].status == "opened"
+    for notice in notices:
+        assert json.loads(json.dumps(notice.to_dict(), allow_nan=False))["members"]
