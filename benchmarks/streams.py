@@ -123,6 +123,10 @@ def _records(rng: np.random.Generator, n: int) -> list[dict[str, object]]:
     return [{"region": region, "latency": latency} for region, latency in fields]
 
 
+def _statuses(rng: np.random.Generator, n: int) -> list[str]:
+    return rng.choice(["ok", "slow", "error"], n, p=[0.95, 0.03, 0.02]).tolist()
+
+
 # Unchanging streams of other things, each with its distance.
 OBJECTS: dict[str, tuple[Callable[..., Any], str]] = {
     "graphs, Frobenius": (random_graphs, "frobenius"),
@@ -130,6 +134,7 @@ OBJECTS: dict[str, tuple[Callable[..., Any], str]] = {
     "graphs, NetSimile": (random_graphs, "netsimile"),
     "token sets, Jaccard": (_token_sets, "jaccard"),
     "records, Gower": (_records, "gower"),
+    "a status, 95% alike, Hamming": (_statuses, "hamming"),
     "32 features, cosine": (lambda rng, n: rng.normal(0.3, 1, (n, 32)), "cosine"),
     "histograms, Hellinger": (lambda rng, n: rng.multinomial(50, [0.1] * 10, n), "hellinger"),
 }

@@ -229,8 +229,8 @@ class Monitor:
             window, history, ledger, size, _, _ = self._stream.arrays
             fitted = _fitted.RECORD[0]
             state = ledger.state[0]
-            now = self._stream.now
-            log_p = strongest_move(fitted, size, state, history.recent, ledger.usual, now, 0.0)[0]
+            recent = history.recent
+            log_p = strongest_move(fitted, size, state, recent, ledger.usual, window, 0.0)[0]
             if not state["is_first_cycle"]:
                 log_p = min(log_p, strongest_split(fitted, window, 0.0)[0])
         if log_p < 0:  # With a stretch, the chance at each summary is shared among its points.

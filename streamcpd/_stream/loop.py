@@ -195,7 +195,7 @@ def _hear_views(fitted: Record, candidate: Record, arrays: Arrays, due: int) -> 
     if due & _SIZE_STIRS:
         ledger = arrays.ledger.state[0]
         recent = arrays.history.recent
-        find_by_size(fitted, candidate, arrays.size, ledger, recent, arrays.ledger.usual, now)
+        find_by_size(fitted, candidate, arrays.size, ledger, recent, arrays.ledger.usual, window)
     if due & _WINDOW_STIRS and candidate.verdict == NO_CANDIDATE:
         test, log_p = confirm_promising(fitted, window)
         if test >= 0:

@@ -22,7 +22,7 @@ from streamcpd._kernels.order import (
     typical_step,
 )
 from streamcpd._kernels.place import place_step
-from streamcpd._kernels.window import Record
+from streamcpd._kernels.window import Record, Window
 from streamcpd._ledger.budget import SHARES
 from streamcpd._ledger.candidate import IN_LEVEL, SIZE, propose
 from streamcpd._ledger.habit import SEVERAL
@@ -34,6 +34,7 @@ _EVIDENCE = math.log(10_000 / SHARES[SIZE])
 _POWER = 1.5
 _BACK_TO_USUAL = 0.1  # Of the move: how near the older level the new one is, to count as the same.
 _QUICK_SHARE = 0.7  # The quick look asks for this share of an alarming move.
+_OWN_SHARE = 0.5  # Of a rise in mean distance, that must be the points' own and not the window's.
 
 SIZE_VIEW = np.dtype(
     [
@@ -150,6 +151,30 @@ def lasting_move(
     return move / usual
 
 
+@inlined
+def _is_the_windows_doing(window: Window, recent: np.ndarray, ledger: Record, span: int) -> bool:
+    """One odd point in the window lengthens the mean distance of every point that follows it.
+
+    So the rise is measured again, with both sides set against the same points: those before it.
+    """
+    state = window.state[0]
+    duration = ledger.duration[span]
+    split = state.count - duration
+    before = min(RUNS_BEFORE[span] * ledger.run, split)
+    if not len(window.matrix) or before < SEVERAL:
+        return False
+    noted = unrolled(recent, state.accepted - duration - before, state.accepted)
+    afresh = np.zeros(len(noted))
+    for place in range(len(afresh)):
+        i = split - before + place
+        others = split - 1 if i < split else split
+        for j in range(split):
+            afresh[place] += window.matrix[i, j] / others
+    noted_rise = extremes(noted, before, len(noted), IN_ORDER)[0] - median(noted, 0, before)
+    own_rise = extremes(afresh, before, len(afresh), IN_ORDER)[0] - median(afresh, 0, before)
+    return own_rise <= _OWN_SHARE * greater(noted_rise, 0.0)
+
+
 @cold
 def strongest_move(
     fitted: Record,
@@ -157,11 +182,12 @@ def strongest_move(
     ledger: Record,
     recent: np.ndarray,
     usual: np.ndarray,
-    now: int,
+    window: Window,
     share: float,
 ) -> tuple[float, int, int]:
     """The log p-value, track and span of the largest move that has this share of an alarm."""
     state = view.state[0]
+    now = window.state[0].accepted
     allowance = math.log(max(len(recent), 1) / SHARES[SIZE])
     best = (0.0, 0, 0)
     for span in range(1 if now % ledger.run else SPANS):  # Longer spans end with a run.
@@ -182,7 +208,7 @@ def strongest_move(
             )
             size = min(abs(move) / fitted.size_needed[span], 1e100)  # Off a constant it is endless.
             log_p = allowance - _EVIDENCE * size**_POWER
-            if log_p < best[0]:
+            if log_p < best[0] and not _is_the_windows_doing(window, recent[track], ledger, span):
                 best = (log_p, track, span)
     return best
 
@@ -195,11 +221,12 @@ def find_by_size(
     ledger: Record,
     recent: np.ndarray,
     usual: np.ndarray,
-    now: int,
+    window: Window,
 ) -> None:
-    log_p, track, span = strongest_move(fitted, view, ledger, recent, usual, now, 1.0)
+    log_p, track, span = strongest_move(fitted, view, ledger, recent, usual, window, 1.0)
     if log_p > ledger.log_budget:
         return
+    now = window.state[0].accepted
     duration = ledger.duration[span]
     first = now - duration - (RUNS_BEFORE[span] + SEVERAL) * ledger.run
     first = max(first, ledger.regime_start, now - recent.shape[1])

@@ -57,6 +57,39 @@ def test_graphs_stay_within_it():
     assert 0.3 < alarms_over_budget(graphs(15_000), distance="frobenius", window=128) < 2
 
 
+def statuses(rng):
+    return rng.choice(["ok", "error"], 400, p=[0.95, 0.05]).tolist()
+
+
+def near_twins(rng):
+    return (rng.normal(size=400) + 1e4 * (rng.random(400) < 0.01)).tolist()
+
+
+@pytest.mark.parametrize(
+    ("make", "distance", "changed"),
+    [(statuses, "hamming", "down"), (near_twins, lambda a, b: abs(a - b), 3e4)],
+)
+def test_an_odd_point_does_not_make_those_after_it_look_changed(make, distance, changed):
+    """It lengthens all their mean distances. The budget is 1.2 events: 6 have a chance of 0.2%."""
+    false_alarms = 0
+    for seed in range(30):
+        monitor = Monitor(distance=distance)
+        false_alarms += len(monitor.update_many(make(RNG(seed))))
+        assert monitor.update_many([changed] * 12)
+    assert false_alarms < 6
+
+
+def test_a_category_that_takes_over_is_one_event():
+    """The budget is 1.6 more events in all: 7 have a chance of 0.1%."""
+    counts = []
+    for seed in range(40):
+        rng = RNG(seed)
+        labels = np.r_[rng.choice(5, 200), rng.choice(5, 200, p=[0.05, 0.05, 0.8, 0.05, 0.05])]
+        counts.append(len(Monitor(distance="hamming").update_many(labels.tolist())))
+    assert min(counts) == 1
+    assert sum(counts) - len(counts) < 7
+
+
 def test_without_the_guard_dependence_cries_wolf():
     assert alarms_over_budget(autoregressive(0.9, 20_000), dependence=None) > 10
 
