@@ -96,6 +96,16 @@ def _wobble(middles: np.ndarray, split: int) -> float:
     return greater(high - low, old_high - old_low)
 
 
+@inlined
+def _flips(recent: np.ndarray, start: int, stop: int, move: float) -> int:
+    """How often the track went at least half as far as this from one point to the next."""
+    mask = len(recent) - 1
+    count = 0
+    for i in range(start + 1, stop):
+        count += 2 * abs(recent[i & mask] - recent[(i - 1) & mask]) >= abs(move)
+    return count
+
+
 @leaf
 def lasting_move(
     fitted: Record,
@@ -139,6 +149,10 @@ def lasting_move(
     step, noise = typical_step(recent, max(first, ledger.regime_start), now, mask)
     if math.isnan(usual):
         if extremes(recent, first, split, mask)[2] < 2 * ledger.duration[0]:
+            return 0.0
+        # A track with two modes mostly steps within one. A spike and a step are only three flips.
+        earliest = max(split - RUNS_BEFORE[1] * ledger.run, ledger.regime_start)
+        if _flips(recent, earliest, split, move) > SEVERAL:
             return 0.0
         usual = fitted.without_habit[span] * step
     else:

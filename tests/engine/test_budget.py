@@ -80,14 +80,33 @@ def test_an_odd_point_does_not_make_those_after_it_look_changed(make, distance, 
 
 
 def test_a_category_that_takes_over_is_one_event():
-    """The budget is 1.6 more events in all: 7 have a chance of 0.1%."""
+    """The budget is 2.4 more events in all: 8 have a chance of 0.3%."""
     counts = []
     for seed in range(40):
         rng = RNG(seed)
-        labels = np.r_[rng.choice(5, 200), rng.choice(5, 200, p=[0.05, 0.05, 0.8, 0.05, 0.05])]
+        labels = np.r_[rng.choice(5, 500), rng.choice(5, 100, p=[0.05, 0.05, 0.8, 0.05, 0.05])]
         counts.append(len(Monitor(distance="hamming").update_many(labels.tolist())))
     assert min(counts) == 1
-    assert sum(counts) - len(counts) < 7
+    assert sum(counts) - len(counts) < 8
+
+
+def test_a_young_monitor_is_quiet_on_a_stream_of_two_modes():
+    """As of hits and misses of a cache. With no habit yet, a run of either looks like a step.
+
+    The budget is 1 event, and the promise at most 2: 7 would then have a chance of 0.5%.
+    """
+    false_alarms = 0
+    for seed in range(100):
+        values = normal(100, seed) + 100 * (RNG(seed + 100).random(100) < 0.5)
+        false_alarms += len(Monitor().update_many(values))
+    assert false_alarms < 7
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_one_spike_leaves_a_young_monitor_quick(seed):
+    values = stepped(normal(46, seed), 40, 100)
+    values[30] += 300
+    assert [event.index for event in Monitor(arl=1e9).update_many(values)] == [40]
 
 
 def test_without_the_guard_dependence_cries_wolf():
