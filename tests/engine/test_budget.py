@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamcpd import Monitor
-from support.noise import autoregressive, graphs, normal, stepped
+from support.noise import autoregressive, graphs, indices, normal, stepped
 
 ARL, POINTS = 1000, 200_000
 RNG = np.random.default_rng
@@ -79,6 +79,15 @@ def test_an_odd_point_does_not_make_those_after_it_look_changed(make, distance, 
     assert false_alarms < 6
 
 
+def test_a_chance_rise_after_an_odd_point_is_judged_by_its_own_size():
+    """In about one run in twelve, the next points are also a little farther out by chance."""
+    for seed in range(100):
+        values = normal(200, seed)
+        values[150] = 1e6
+        monitor = Monitor(distance=lambda a, b: abs(a - b), arl=1e9)
+        assert not monitor.update_many(values.tolist())
+
+
 def test_a_category_that_takes_over_is_one_event():
     """The budget is 2.4 more events in all: 8 have a chance of 0.3%."""
     counts = []
@@ -106,7 +115,7 @@ def test_a_young_monitor_is_quiet_on_a_stream_of_two_modes():
 def test_one_spike_leaves_a_young_monitor_quick(seed):
     values = stepped(normal(46, seed), 40, 100)
     values[30] += 300
-    assert [event.index for event in Monitor(arl=1e9).update_many(values)] == [40]
+    assert indices(Monitor(arl=1e9).update_many(values)) == [40]
 
 
 def test_without_the_guard_dependence_cries_wolf():
